@@ -1,0 +1,216 @@
+"""Turns YAML nodes into the declared sections, noting every fault with its line and key."""
+
+import dataclasses
+import difflib
+import re
+import types
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from shared.file.forms import Between, KeyPath, Refers, Written
+from shared.file.nodes import Empty, Items, Node, Pairs, Text
+from shared.file.shapes import Key, Shape, keys_of, named_by_key
+
+_VARIABLE = re.compile(r"\$\{([A-Za-z_][A-Za-z0-9_]*)(?::-([^}]*))?\}")
+_FAILED: Any = object()  # stands in for a value whose fault has been noted
+_MAX_FINDINGS = 50
+
+
+@dataclass(frozen=True, order=True)
+class Finding:
+    line: int
+    key: str
+    message: str
+    warning: bool = False
+
+
+def nearest(word: str, known: Collection[str], lead: str) -> str:
+    """The fix for a word that is not known."""
+    by_lower = {name.lower(): name for name in known}
+    if close := difflib.get_close_matches(word.lower(), by_lower, n=1):
+        return f"did you mean {by_lower[close[0]]}?"
+    shown = ", ".join(list(known)[:24]) + (", ..." if len(known) > 24 else "")
+    return f"{lead} {shown}" if known else "add it there"
+
+
+class Binder:
+    def __init__(self, folder: Path, environment: Mapping[str, str]) -> None:
+        self.findings: list[Finding] = []
+        self._folder = folder
+        self._environment = environment
+        self._references: list[tuple[Refers, object, Node, KeyPath]] = []
+        self._sections: list[tuple[Any, Node, KeyPath]] = []
+
+    def document(self, shape: Shape, root: Node) -> Any:
+        """The whole file; use it only if `findings` has nothing but warnings."""
+        value = self._bind(shape, root, ())
+        if not self.findings:
+            self._check_references(value)
+        if not self.findings:
+            for section, node, path in self._sections:
+                for fault in section.faults():
+                    self._note(_descend(node, fault.path), path + fault.path, fault.message, fault.warning)
+        return value
+
+    def _note(self, node: Node, path: KeyPath, message: str, warning: bool = False) -> Any:
+        key = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in path)
+        self.findings.append(Finding(node.line, key.removeprefix("."), message, warning))
+        return _FAILED
+
+    def _bind(self, shape: Shape, node: Node, path: KeyPath, name: object = None) -> Any:
+        if len(self.findings) >= _MAX_FINDINGS:
+            return _FAILED
+        try:
+            if shape.written:
+                return self._scalar(shape, node, path)
+            if shape.kind is types.UnionType:
+                return self._words_or_other(shape, node, path)
+            if shape.kind in (tuple, frozenset):
+                return self._list(shape, node, path)
+            if shape.kind is dict:
+                return self._named(shape, node, path)
+            if dataclasses.is_dataclass(shape.kind):
+                return self._section(shape.kind, node, path, name)
+            return self._scalar(shape, node, path)
+        except ValueError as error:
+            return self._note(node, path, str(error))
+
+    def _words_or_other(self, shape: Shape, node: Node, path: KeyPath) -> Any:
+        words, other = shape.arguments
+        if isinstance(node, Text) and node.text.lower() in words.arguments:
+            return node.text.lower()
+        return self._bind(other, node, path)
+
+    def _list(self, shape: Shape, node: Node, path: KeyPath) -> Any:
+        items = node.items if isinstance(node, Items) else [] if isinstance(node, Empty) else [node]
+        return shape.kind(self._bind(shape.arguments[0], item, (*path, i)) for i, item in enumerate(items))
+
+    def _named(self, shape: Shape, node: Node, path: KeyPath) -> dict[Any, Any]:
+        entries: dict[Any, Any] = {}
+        lines: dict[Any, int] = {}
+        for key, value in _pairs(node):
+            here = (*path, key.text)
+            name = self._bind(shape.arguments[0], key, here)
+            if name in lines and name is not _FAILED:
+                self._note(key, here, f"is already given on line {lines[name]}; keep one")
+            lines[name] = key.line
+            entries[name] = self._bind(shape.arguments[1], _at_key(key, value), here, name)
+        return entries
+
+    def _section(self, section: Any, node: Node, path: KeyPath, name: object) -> Any:
+        keys, findings_before = keys_of(section), len(self.findings)
+        values = dict.fromkeys(named_by_key(section), name)
+        written = self._known_pairs(node, keys, path)
+        misspelt = len(self.findings) > findings_before
+        for word, key in keys.items():
+            if word in written:
+                values[word] = self._value(key, written[word], (*path, word))
+            elif key.required and not misspelt:
+                hint = key.shape.marker(str) or ""
+                self._note(node, (*path, word), f"is missing; add it. {hint}".strip())
+            elif isinstance(key.default, Path):
+                values[word] = self._folder / key.default
+        if len(self.findings) > findings_before or len(self.findings) >= _MAX_FINDINGS:
+            return _FAILED
+        bound = section(**values)
+        if hasattr(bound, "faults"):
+            self._sections.append((bound, node, path))
+        return bound
+
+    def _known_pairs(self, node: Node, known: Collection[str], path: KeyPath) -> dict[str, Node]:
+        written: dict[str, Node] = {}
+        for key, value in _pairs(node):
+            here = (*path, key.text)
+            if key.text not in known:
+                self._note(key, here, f"unknown key; {nearest(key.text, known, 'the keys here are')}")
+            elif key.text in written:
+                self._note(key, here, f"is already given on line {written[key.text].line}; keep one")
+            else:
+                written[key.text] = _at_key(key, value)
+        return written
+
+    def _value(self, key: Key, node: Node, path: KeyPath) -> Any:
+        is_empty = isinstance(node, Empty) or (isinstance(node, Items) and not node.items)
+        if is_empty and not key.shape.written and key.shape.kind in (tuple, frozenset, types.UnionType):
+            if key.required:
+                return self._note(node, path, "is empty; list at least one")
+            if key.default is None:
+                # An empty list could mean "none" as well as "no limit".
+                return self._note(node, path, "is empty; list at least one, or leave the key out to mean all")
+        return self._bind(key.shape, node, path)
+
+    def _scalar(self, shape: Shape, node: Node, path: KeyPath) -> Any:
+        if isinstance(node, Pairs) and shape.written and shape.written.parts:
+            text = self._short_form(shape.written, node, path)
+        else:
+            text = self._text(node)
+        value = self._parse(shape, text)
+        if (bounds := shape.marker(Between)) and not bounds.least <= value <= bounds.most:
+            raise ValueError(f"{text} is out of range; write a number from {bounds.least:,} to {bounds.most:,}")
+        if refers := shape.marker(Refers):
+            self._references.append((refers, value, node, path))
+        return value
+
+    def _parse(self, shape: Shape, text: str) -> Any:
+        if shape.kind is Literal:
+            choices = {str(choice).lower(): choice for choice in shape.arguments}
+            if text.lower() not in choices:
+                raise ValueError(f"{text!r} is not a choice here; write one of {', '.join(choices)}")
+            return choices[text.lower()]
+        if not shape.written and not text:
+            raise ValueError("is empty; write a path")
+        value = shape.written.parse(text) if shape.written else Path(text)
+        return self._folder / value if isinstance(value, Path) else value
+
+    def _short_form(self, written: Written, node: Pairs, path: KeyPath) -> str:
+        parts = self._known_pairs(node, written.parts, path)
+        if written.parts[0] not in parts:
+            raise ValueError(f"has no {written.parts[0]}; add it")
+        return "-".join(self._text(parts[name]) for name in written.parts if name in parts)
+
+    def _text(self, node: Node) -> str:
+        if isinstance(node, Empty):
+            raise ValueError("has no value; write one, or remove the key")
+        if not isinstance(node, Text):
+            raise ValueError("must be a single value, not a list or a mapping")
+        return _VARIABLE.sub(self._variable, node.text).strip() if "$" in node.text else node.text
+
+    def _variable(self, match: re.Match[str]) -> str:
+        value = self._environment.get(match[1]) or match[2]
+        if value is None:
+            raise ValueError(f"needs the environment variable {match[1]}, which is not set; export it")
+        return value
+
+    def _check_references(self, root: Any) -> None:
+        for refers, value, node, path in self._references:
+            known = getattr(root, refers.section)
+            if value not in known and len(self.findings) < _MAX_FINDINGS:
+                fix = nearest(str(value), [str(name) for name in known], "add it there, or use one of")
+                self._note(node, path, f"{str(value)!r} is not under {refers.section}; {fix}")
+
+
+def _pairs(node: Node) -> list[tuple[Text, Node]]:
+    if isinstance(node, Pairs):
+        return node.pairs
+    if isinstance(node, Empty) or (isinstance(node, Items) and not node.items):
+        return []
+    raise ValueError(f"must be a mapping, not {'text' if isinstance(node, Text) else 'a list'}; write key: value")
+
+
+def _at_key(key: Text, value: Node) -> Node:
+    """A fault in a block as a whole is shown on the line of its key."""
+    return value if isinstance(value, Text) else dataclasses.replace(value, line=key.line)
+
+
+def _descend(node: Node, path: KeyPath) -> Node:
+    """The node at this path, or the nearest one above it that is written."""
+    for step in path:
+        if isinstance(node, Items) and isinstance(step, int):
+            node = node.items[step]
+        elif isinstance(node, Pairs) and isinstance(step, str):
+            # Identifiers such as AMF set IDs are lower-cased on reading.
+            found = (_at_key(key, value) for key, value in node.pairs if step in (key.text, key.text.lower()))
+            node = next(found, node)
+    return node

@@ -1,0 +1,134 @@
+"""The vocabulary in which sections of the network file are declared.
+
+A section is a frozen dataclass. Each field's type says how it is read; `Annotated` adds a description
+(a plain string) and the markers below. A `faults()` method, if any, checks what spans several keys.
+"""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated
+from urllib.parse import urlsplit
+
+from shared.identifiers import AMF_SET_PATTERN, UUID_PATTERN, Plmn, Snssai, parse_24_bits
+
+KeyPath = tuple[str | int, ...]
+
+
+@dataclass(frozen=True)
+class Written:
+    """Read with this function, which raises ValueError with the fix."""
+
+    parse: Callable[[str], object]
+    # The keys of the long form, as in {mcc: 001, mnc: 01}; joined by hyphens they are the short one.
+    parts: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Between:
+    least: float
+    most: float
+
+
+@dataclass(frozen=True)
+class Refers:
+    """The value is one of those under this top-level key of the file."""
+
+    section: str
+
+
+@dataclass(frozen=True)
+class FromKey:
+    """The field is not written; it is the key that the section stands under."""
+
+
+@dataclass(frozen=True)
+class Fault:
+    """What `faults()` yields. The path starts at the section."""
+
+    path: KeyPath
+    message: str
+    warning: bool = False
+
+
+def parse_url(text: str) -> str:
+    try:
+        url = urlsplit(text)
+        valid = url.scheme in ("http", "https") and url.hostname and url.port != 0
+    except ValueError:
+        valid = False
+    if not valid or not re.fullmatch("[!-~]+", text):
+        raise ValueError(f"{text!r} is not an http or https URL; write it as http://127.0.0.10:7777")
+    return url.scheme + text[len(url.scheme) :]
+
+
+def parse_root(text: str) -> str:
+    """An API root (TS 29.501 clause 4.4.1), to which service paths are added."""
+    url = parse_url(text)
+    if found := re.search("/nnrf-|/nnssf-|[?#]", url[url.index("//") + 2 :]):
+        raise ValueError(f"give only the root of the URL: {url[: url.index('//') + 2 + found.start()]}")
+    return url.rstrip("/")
+
+
+def parse_uuid(text: str) -> str:
+    if not re.fullmatch(UUID_PATTERN, text):
+        raise ValueError(f"{text!r} is not a UUID; write it as aaaaaaaa-0000-4000-8000-000000000001")
+    return text.lower()
+
+
+def parse_amf_set(text: str) -> str:
+    if not re.fullmatch(AMF_SET_PATTERN, text):
+        raise ValueError(
+            f"{text!r} is not an AMF set ID; write MCC-MNC-region-set, the last two in hex, as 001-01-02-001"
+        )
+    return text.lower()
+
+
+def parse_tacs(text: str) -> range:
+    first, hyphen, last = text.partition("-")
+    start = parse_24_bits(first.strip(), "TAC")
+    end = parse_24_bits(last.strip(), "TAC") if hyphen else start
+    if end < start:
+        raise ValueError(f"the range {text!r} runs backwards; write {end:06x}-{start:06x}")
+    return range(start, end + 1)
+
+
+def _parse_flag(text: str) -> bool:
+    if text.lower() not in ("true", "yes", "on", "false", "no", "off"):
+        raise ValueError(f"{text!r} is neither true nor false; write one of them")
+    return text.lower() in ("true", "yes", "on")
+
+
+def _parse_whole(text: str) -> int:
+    if not re.fullmatch("-?[0-9]{1,18}", text):
+        raise ValueError(f"{text!r} is not a whole number; write decimal digits only")
+    return int(text)
+
+
+def _parse_number(text: str) -> float:
+    if not re.fullmatch(r"-?[0-9]{1,18}(\.[0-9]+)?", text):
+        raise ValueError(f"{text!r} is not a number; write it as 2 or 0.5, with no unit")
+    return float(text)
+
+
+def _parse_text(text: str) -> str:
+    if not text or not text.isprintable():
+        raise ValueError("is empty or holds a character that cannot be printed; write one line of text")
+    return text
+
+
+PLAIN_FORMS: dict[object, Written] = {
+    str: Written(_parse_text),
+    bool: Written(_parse_flag),
+    int: Written(_parse_whole),
+    float: Written(_parse_number),
+    Plmn: Written(Plmn.parse, ("mcc", "mnc")),
+    Snssai: Written(Snssai.parse, ("sst", "sd")),
+}
+
+TextOrEmpty = Annotated[str, Written(str)]
+Url = Annotated[str, Written(parse_url)]
+Root = Annotated[str, Written(parse_root)]
+Uuid = Annotated[str, Written(parse_uuid)]
+Count = Annotated[int, Between(1, 1_000_000_000)]
+Seconds = Annotated[float, Between(0.01, 1_000_000_000)]

@@ -1,0 +1,181 @@
+"""YAML as a tree of text with line numbers. No scalar passes through YAML's number rules."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import yaml
+
+MAX_BYTES = 64_000_000
+MAX_DEPTH = 32
+MAX_ALIASED_NODES = 1_000_000
+
+_Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_NULLS = {"", "~", "null", "Null", "NULL"}
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Text:
+    line: int
+    text: str
+
+
+@dataclass(frozen=True, slots=True)
+class Empty:
+    line: int
+
+
+@dataclass(frozen=True, slots=True)
+class Items:
+    line: int
+    items: list["Node"]
+
+
+@dataclass(frozen=True, slots=True)
+class Pairs:
+    """A mapping. A key that is written twice is here twice."""
+
+    line: int
+    pairs: list[tuple[Text, "Node"]]
+
+    def get(self, key: str) -> "Node | None":
+        return next((value for name, value in self.pairs if name.text == key), None)
+
+
+Node = Text | Empty | Items | Pairs
+
+
+class Unreadable(Exception):
+    """The file is not YAML that we can read. Line 0 stands for the whole file."""
+
+    def __init__(self, line: int, message: str) -> None:
+        super().__init__(message)
+        self.line = line
+
+
+def read_yaml(path: Path) -> Node:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise Unreadable(0, f"cannot be read: {error.strerror}") from None
+    if len(content) > MAX_BYTES:
+        raise Unreadable(0, f"is larger than the limit of {MAX_BYTES:,} bytes")
+    return parse_yaml(content)
+
+
+def parse_yaml(content: bytes) -> Node:
+    text = re.sub("\r+\n?", "\n", _decode(content))
+    if found := re.search("[\0-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]", text):
+        line = text.count("\n", 0, found.start()) + 1
+        raise Unreadable(line, f"holds the control character U+{ord(found[0]):04X}; remove it")
+    # Text pasted from a web page is indented with no-break spaces, which YAML takes for letters.
+    text = text.replace("\xa0", " ")
+    try:
+        return _Composer(yaml.parse(text, _Loader)).document()
+    except yaml.MarkedYAMLError as error:
+        raise _syntax_error(error, text.split("\n")) from None
+
+
+def _decode(content: bytes) -> str:
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in content[:2]:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    try:
+        return content.decode(encoding).lstrip("\ufeff")
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise Unreadable(line, f"is not valid {encoding.upper()}; save the file as UTF-8") from None
+
+
+def _syntax_error(error: yaml.MarkedYAMLError, lines: list[str]) -> Unreadable:
+    line = min(error.problem_mark.line + 1 if error.problem_mark else 1, len(lines))
+    message = f"is not valid YAML: {error.problem}"
+    if error.context and error.context_mark:
+        message += f" ({error.context} from line {error.context_mark.line + 1})"
+    if re.match(" *\t", lines[line - 1]):
+        message += "; indent with spaces, not tabs"
+    elif re.search(r"""(?<!["'])\$\{""", lines[line - 1]):
+        message += '; put quotes around "${...}"'
+    return Unreadable(line, message)
+
+
+class _Composer:
+    """Works from parser events, so that depth and aliases are bounded before they cost anything."""
+
+    def __init__(self, events: Iterator[yaml.Event]) -> None:
+        self._events = events
+        self._anchors: dict[str, tuple[Node, int]] = {}
+        self._size = 0
+        self._aliased = 0
+
+    def document(self) -> Node:
+        root: Node = Empty(1)
+        for event in self._events:
+            if isinstance(event, yaml.NodeEvent) and not isinstance(node := self._node(event, 0), Empty):
+                if not isinstance(root, Empty):
+                    raise Unreadable(node.line, "starts a second YAML document; remove the --- before it")
+                root = node
+        return root
+
+    def _node(self, event: yaml.NodeEvent, depth: int) -> Node:
+        line = event.start_mark.line + 1 if event.start_mark else 0
+        if isinstance(event, yaml.AliasEvent):
+            return self._alias(str(event.anchor), line)
+        if depth > MAX_DEPTH:
+            raise Unreadable(line, f"is nested deeper than the limit of {MAX_DEPTH} levels")
+        if (tag := getattr(event, "tag", None)) and tag.startswith("!"):
+            raise Unreadable(line, f"has the YAML tag {tag}, which means nothing here; remove it")
+        size_before = self._size
+        self._size += 1
+        node: Node
+        if isinstance(event, yaml.ScalarEvent):
+            node = Empty(line) if not event.style and event.value in _NULLS else Text(line, event.value.strip())
+        elif isinstance(event, yaml.SequenceStartEvent):
+            node = Items(line, list(self._children(depth)))
+        else:
+            children = list(self._children(depth))
+            node = _mapping(line, list(zip(children[::2], children[1::2], strict=True)))
+        if event.anchor:
+            self._anchors[event.anchor] = node, self._size - size_before
+        return node
+
+    def _children(self, depth: int) -> Iterator[Node]:
+        while isinstance(event := next(self._events), yaml.NodeEvent):
+            yield self._node(event, depth + 1)
+
+    def _alias(self, name: str, line: int) -> Node:
+        if name not in self._anchors:
+            raise Unreadable(line, f"*{name} has no complete &{name} before it")
+        node, size = self._anchors[name]
+        self._size += size
+        self._aliased += size
+        if self._aliased > MAX_ALIASED_NODES:
+            raise Unreadable(line, f"aliases multiply past the limit of {MAX_ALIASED_NODES:,} values")
+        return node
+
+
+def _mapping(line: int, written: list[tuple[Node, Node]]) -> Pairs:
+    pairs: list[tuple[Text, Node]] = []
+    merged: list[Node] = []
+    for key, value in written:
+        if not isinstance(key, Text):
+            raise Unreadable(key.line, "has a key that is not plain text; write a name before the colon")
+        if key.text == "<<":
+            merged += value.items if isinstance(value, Items) else [value]
+        else:
+            pairs.append((key, value))
+    for other in merged:
+        if not isinstance(other, Pairs):
+            raise Unreadable(other.line, "<< merges only mappings")
+        taken = {key.text for key, _ in pairs}
+        pairs += [pair for pair in other.pairs if pair[0].text not in taken]
+    return Pairs(line, pairs)

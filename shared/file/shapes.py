@@ -1,0 +1,69 @@
+"""A declared type, taken apart once for both the reader and the JSON Schema."""
+
+import dataclasses
+import functools
+import types
+import typing
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from shared.file.forms import PLAIN_FORMS, FromKey, Written
+
+Marker = TypeVar("Marker")
+
+
+@dataclass(frozen=True)
+class Shape:
+    kind: Any  # a class, or the origin of a generic: tuple, frozenset, dict, Literal, UnionType
+    arguments: tuple[Any, ...]  # the Shapes within it, or the words of a Literal
+    markers: tuple[object, ...]
+    written: Written | None
+
+    def marker(self, kind: type[Marker]) -> Marker | None:
+        return _last(self.markers, kind)
+
+
+@dataclass(frozen=True)
+class Key:
+    shape: Shape
+    required: bool
+    default: object
+
+
+def _last(markers: Iterable[object], kind: type[Marker]) -> Marker | None:
+    return next((marker for marker in reversed(list(markers)) if isinstance(marker, kind)), None)
+
+
+def shape_of(declared: Any, markers: tuple[object, ...] = ()) -> Shape:
+    origin, arguments = typing.get_origin(declared), typing.get_args(declared)
+    if origin is typing.Annotated:
+        return shape_of(arguments[0], (*arguments[1:], *markers))
+    arguments = tuple(argument for argument in arguments if argument not in (types.NoneType, ...))
+    if origin in (typing.Union, types.UnionType):
+        if len(arguments) == 1:
+            return shape_of(arguments[0], markers)
+        origin = types.UnionType
+    if origin is not typing.Literal:
+        arguments = tuple(map(shape_of, arguments))
+    kind = origin or declared
+    return Shape(kind, arguments, markers, _last(markers, Written) or PLAIN_FORMS.get(kind))
+
+
+@functools.cache
+def _fields(section: Any) -> dict[str, Key]:
+    hints = typing.get_type_hints(section, include_extras=True)
+    fields = {}
+    for field in dataclasses.fields(section):
+        default = field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
+        fields[field.name] = Key(shape_of(hints[field.name]), default is dataclasses.MISSING, default)
+    return fields
+
+
+@functools.cache
+def keys_of(section: Any) -> dict[str, Key]:
+    return {name: key for name, key in _fields(section).items() if not key.shape.marker(FromKey)}
+
+
+def named_by_key(section: Any) -> list[str]:
+    return [name for name in _fields(section) if name not in keys_of(section)]

@@ -1,0 +1,120 @@
+"""Settings that both servers' sections of the network file have."""
+
+import ipaddress
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Literal, NamedTuple, Self
+
+from shared.file.forms import Count, Fault, Seconds, Written, parse_url
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        match = re.fullmatch(r"(?:\[([0-9A-Fa-f:.]+)\]|([A-Za-z0-9_.-]+)):([0-9]{1,5})", text)
+        if not match or not 0 < int(match[3]) < 65536:
+            raise ValueError(f'{text!r} is not an address and port; write it as 127.0.0.1:7777 or "[::1]:7777"')
+        return cls((match[1] or match[2]).lower(), int(match[3]))
+
+    @property
+    def is_wildcard(self) -> bool:
+        return self.host in ("0.0.0.0", "::")
+
+    def url(self, *, secure: bool = False) -> str:
+        """How a program on the same machine reaches a listener here."""
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host)
+        return f"{'https' if secure else 'http'}://{Address(host, self.port)}"
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def parse_store(text: str) -> Path | str:
+    if text.startswith(("postgresql://", "postgres://")):
+        return text
+    if "://" in text or not text:
+        raise ValueError("is neither a path nor a PostgreSQL URL; write state.db or postgresql://user@host/name")
+    return Path(text)
+
+
+def _parse_path_or_url(text: str) -> Path | str:
+    return parse_url(text) if "://" in text or not text else Path(text)
+
+
+Listen = Annotated[Address, Written(Address.parse)]
+PathOrUrl = Annotated[Path | str, Written(_parse_path_or_url)]
+StoreLocation = Annotated[
+    Path | str, Written(parse_store), "An SQLite file, relative to this file, or a postgresql:// URL."
+]
+
+
+def missing_files(section: object) -> Iterator[Fault]:
+    """Only warnings: a file is often checked on another machine than the one that serves it."""
+    for key, value in vars(section).items():
+        if isinstance(value, Path) and not value.is_file():
+            yield Fault((key,), f"there is no file {value}; put it there before serving", warning=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ServerTls:
+    cert: Annotated[Path, "The listener's certificate chain, in PEM."]
+    key: Annotated[Path, "Its private key, in PEM."]
+    client_ca: Annotated[Path | None, "Require client certificates signed by this CA."] = None
+
+    def faults(self) -> Iterator[Fault]:
+        return missing_files(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClientTls:
+    ca: Annotated[Path | None, "The CA that peers are verified against. Absent: the system's."] = None
+    verify: Annotated[bool, "Set false to accept any peer certificate."] = True
+    cert: Annotated[Path | None, "Our certificate chain, in PEM."] = None
+    key: Annotated[Path | None, "Its private key, in PEM."] = None
+
+    def faults(self) -> Iterator[Fault]:
+        if bool(self.cert) != bool(self.key):
+            yield Fault(("key" if self.cert else "cert",), "is missing; cert and key go together")
+        if not self.verify:
+            yield Fault(("verify",), "peers' certificates are not checked; give their ca instead", warning=True)
+        yield from missing_files(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Admin:
+    listen: Annotated[Listen, "The address of the console, the metrics and the admin API."]
+    token: Annotated[str | None, "A bearer token to require. Needed anywhere but on loopback."] = None
+    tls: ServerTls | None = None
+
+    def faults(self) -> Iterator[Fault]:
+        if not self.token and not is_loopback(self.listen.host):
+            yield Fault(("listen",), 'is not on loopback, so it needs a token; add token: "${ADMIN_TOKEN}"')
+        if self.token and not re.fullmatch("[!-~]+", self.token):
+            yield Fault(("token",), "cannot be sent in a header; use ASCII letters, digits and marks")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Log:
+    level: Annotated[Literal["debug", "info", "warning", "error"], "The least that is written."] = "info"
+    format: Annotated[Literal["text", "json"], "One line for each event, on standard error."] = "text"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Capacity:
+    """What one process takes on before it sheds load."""
+
+    rate: Annotated[Count | None, "Requests a second. Absent: as many as it can answer."] = None
+    concurrent: Annotated[Count, "Requests in progress at once."] = 2000
+    body_timeout: Annotated[Seconds, "Seconds in which a request's body must arrive."] = 20
