@@ -1,0 +1,67 @@
+"""What the commands have in common."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from shared.errors import Failure
+from shared.file.load import load
+
+File = TypeVar("File")
+
+config_option = click.option(
+    "-c",
+    "--config",
+    "path",
+    type=click.Path(path_type=Path),
+    default="network.yaml",
+    show_default=True,
+    metavar="FILE",
+    help="The network file.",
+)
+
+
+class _Commands(click.Group):
+    """Ends with a message and no traceback when a person can mend the cause."""
+
+    def invoke(self, context: click.Context) -> Any:
+        try:
+            return super().invoke(context)
+        except Failure as failure:
+            for line in str(failure).splitlines():
+                click.echo(f"error: {line}", err=True)
+            context.exit(failure.exit_code)
+        except KeyboardInterrupt:
+            context.exit(130)
+
+
+def program(name: str) -> Callable[[Callable[[], None]], click.Group]:
+    """Makes the top-level command, with -h, --help and --version."""
+
+    def decorate(function: Callable[[], None]) -> click.Group:
+        versioned = click.version_option(package_name="sliceplane", prog_name=name, message="%(prog)s %(version)s")
+        settings = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
+        return click.group(name, cls=_Commands, context_settings=settings)(versioned(function))
+
+    return decorate
+
+
+def parsed_by(parse: Callable[[str], object]) -> Callable[[click.Context, click.Parameter, Any], Any]:
+    """An option's callback, from a parser that raises ValueError with the fix."""
+
+    def callback(_context: click.Context, _parameter: click.Parameter, text: str | None) -> object:
+        try:
+            return None if text is None else parse(text)
+        except ValueError as error:
+            raise click.BadParameter(str(error)) from None
+
+    return callback
+
+
+def load_with_warnings(path: Path, declared: type[File]) -> File:
+    file, warnings = load(path, declared)
+    for warning in warnings:
+        click.echo(warning, err=True)
+    return file

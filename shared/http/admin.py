@@ -1,0 +1,83 @@
+"""The admin listener's app: its guard, the metrics, and the console's files."""
+
+import hmac
+import mimetypes
+from collections.abc import Awaitable, Callable
+from importlib import resources
+from urllib.parse import urlsplit
+
+from prometheus_client import CONTENT_TYPE_LATEST
+from quart import Quart, Response, request
+
+from shared.http.app import make_app
+from shared.problem import Problem
+from shared.settings import Admin, is_loopback
+
+_PAGE_HEADERS = {
+    "content-security-policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'; form-action 'none'",
+    "x-content-type-options": "nosniff",
+    "cache-control": "no-store",
+}
+
+
+def make_admin_app(server: str, settings: Admin, package: str, metrics: Callable[[], Awaitable[bytes]]) -> Quart:
+    """Serves /metrics, and the files in `console/` of the package and of `shared`; / is index.html."""
+    app = make_app(server)
+    files = {
+        file.name: file.read_bytes()
+        for folder in (resources.files("shared") / "console", resources.files(package) / "console")
+        if folder.is_dir()
+        for file in folder.iterdir()
+    }
+
+    @app.before_request
+    async def guard() -> None:
+        _check_origin(settings)
+        # The page holds no data, and is where a person types the token.
+        if settings.token and request.endpoint != "console_file":
+            _check_token(settings.token)
+
+    @app.after_request
+    async def harden(response: Response) -> Response:
+        response.headers.update(_PAGE_HEADERS)
+        return response
+
+    @app.get("/")
+    @app.get("/console/<name>")
+    async def console_file(name: str = "index.html") -> Response:
+        if name not in files:
+            raise Problem(404, "RESOURCE_NOT_FOUND", "the console has no such file")
+        return Response(files[name], mimetype=mimetypes.guess_type(name)[0])
+
+    @app.get("/metrics")
+    async def scrape() -> Response:
+        return Response(await metrics(), content_type=CONTENT_TYPE_LATEST)
+
+    return app
+
+
+def operator() -> str:
+    """Who is making this admin request, for the audit line."""
+    return f"operator at {(request.scope.get('client') or ['unknown'])[0]}"
+
+
+def _check_origin(settings: Admin) -> None:
+    host = request.headers.get("host", "")
+    try:
+        name = urlsplit(f"//{host}").hostname or ""
+    except ValueError:
+        name = ""
+    # A page can point a DNS name of its own at loopback, and then counts as the same origin.
+    if not settings.token and not is_loopback(name):
+        raise Problem(403, "NOT_AUTHORIZED", "with no admin token, the Host header must name loopback")
+    origin = request.headers.get("origin")
+    foreign = origin is not None and origin.partition("://")[2] != host
+    from_elsewhere = request.headers.get("sec-fetch-site") in ("cross-site", "same-site")
+    if foreign or (from_elsewhere and request.endpoint != "console_file"):
+        raise Problem(403, "NOT_AUTHORIZED", "a web page from another origin may not use the admin API")
+
+
+def _check_token(token: str) -> None:
+    scheme, _, given = request.headers.get("authorization", "").partition(" ")
+    if scheme.lower() != "bearer" or not hmac.compare_digest(given.strip().encode(), token.encode()):
+        raise Problem(401, "NOT_AUTHORIZED", "the admin token is needed", headers={"www-authenticate": "Bearer"})

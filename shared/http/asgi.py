@@ -1,0 +1,36 @@
+"""The little of ASGI that is used without Quart."""
+
+from collections.abc import Awaitable, Callable, Iterable
+from typing import Any
+
+import msgspec
+
+from shared.problem import MEDIA_TYPE, Problem
+
+Scope = dict[str, Any]
+Message = dict[str, Any]
+Receive = Callable[[], Awaitable[Message]]
+Send = Callable[[Message], Awaitable[None]]
+App = Callable[[Any, Any, Any], Awaitable[None]]
+Answer = tuple[Message, Message]  # the start and the body; engines leave them as they are, so they can be kept
+
+
+def answer(status: int, media_type: str, body: bytes, headers: Iterable[tuple[str, str]] = ()) -> Answer:
+    fields = [(b"content-type", media_type.encode()), (b"content-length", b"%d" % len(body))]
+    fields += [(name.encode(), value.encode()) for name, value in headers]
+    start = {"type": "http.response.start", "status": status, "headers": fields}
+    return start, {"type": "http.response.body", "body": body}
+
+
+def problem_answer(problem: Problem, server: str) -> Answer:
+    """`Server` tells a consumer behind an SCP who refused (TS 29.500 clause 6.10.8.2)."""
+    body = msgspec.json.encode(problem.body())
+    return answer(problem.status, MEDIA_TYPE, body, [*problem.headers.items(), ("server", server)])
+
+
+def header(scope: Scope, name: bytes) -> bytes | None:
+    headers: Iterable[tuple[bytes, bytes]] = scope["headers"]
+    for key, value in headers:
+        if key == name:
+            return value
+    return None

@@ -1,0 +1,114 @@
+"""Hypercorn, made fit for connections that last for days. Its internals are touched only here."""
+
+import asyncio
+import contextlib
+import logging
+import socket
+import sys
+from collections.abc import AsyncIterator
+from typing import Any
+
+import h2.errors
+import h2.events
+import h2.exceptions
+import hypercorn.protocol
+from hypercorn.app_wrappers import ASGIWrapper
+from hypercorn.asyncio.tcp_server import TCPServer
+from hypercorn.asyncio.worker_context import WorkerContext
+from hypercorn.config import Config
+from hypercorn.protocol.h2 import H2Protocol
+from hypercorn.protocol.h11 import H11Protocol
+
+from shared.http.asgi import App
+from shared.http.serve import BACKLOG, CLOSE_SECONDS, HEAD_SECONDS, MAX_HEAD
+from shared.http.tls import server_context
+from shared.running import cancel
+from shared.settings import ServerTls
+
+logger = logging.getLogger(__name__)
+
+
+class _Http2(H2Protocol):
+    """Hypercorn 0.18 ends the whole connection over these; one stream's fault should stay its own."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.connection.decoder.max_header_list_size = MAX_HEAD
+
+    async def _handle_events(self, events: list[h2.events.Event]) -> None:
+        for event in events:
+            if isinstance(event, h2.events.DataReceived) and event.stream_id not in self.streams:
+                # The rest of a body that was refused.
+                self.connection.acknowledge_received_data(event.flow_controlled_length, event.stream_id)
+            elif isinstance(event, h2.events.RequestReceived) and not _is_well_formed(event):
+                with contextlib.suppress(h2.exceptions.ProtocolError):
+                    self.connection.reset_stream(event.stream_id, h2.errors.ErrorCodes.PROTOCOL_ERROR)
+            else:
+                await super()._handle_events([event])
+        await self._flush()
+
+
+def _is_well_formed(request: h2.events.RequestReceived) -> bool:
+    fields: dict[Any, Any] = dict(request.headers)
+    method, path = fields[b":method"], fields.get(b":path", b"").partition(b"?")[0]
+    return bool(method.isascii() and method.upper() != b"CONNECT" and path.isascii())
+
+
+hypercorn.protocol.H2Protocol = _Http2  # type: ignore[attr-defined,assignment]
+
+
+class _Connection(TCPServer):
+    async def _idle_timeout(self) -> None:
+        """An idle connection stays; one that is stuck in the middle of a request's head does not."""
+        stuck_before = False
+        while True:
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(HEAD_SECONDS / 2):
+                    await self.context.terminated.wait()
+                break
+            protocol = self.protocol.protocol
+            stuck = isinstance(protocol, H11Protocol) and bool(protocol.connection.trailing_data[0])
+            if stuck and stuck_before:
+                break
+            stuck_before = stuck
+        await asyncio.shield(self._initiate_server_close())
+
+
+def _config() -> Config:
+    config = Config()
+    config.keep_alive_max_requests = sys.maxsize
+    config.include_server_header = False
+    config.h11_max_incomplete_size = config.h2_max_header_list_size = MAX_HEAD
+    # A bounded queue blocks the whole connection when an app answers without reading. The edge reads at once.
+    config.max_app_queue_size = 0
+    config.errorlog = logging.getLogger("hypercorn")
+    return config
+
+
+@contextlib.asynccontextmanager
+async def serve_with_hypercorn(app: App, listener: socket.socket, tls: ServerTls | None) -> AsyncIterator[None]:
+    loop, config, context = asyncio.get_running_loop(), _config(), WorkerContext(None)
+    connections: set[asyncio.Task[None]] = set()
+
+    async def converse(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        try:
+            await _Connection(ASGIWrapper(app), loop, config, context, {}, reader, writer)
+        except Exception as error:
+            logger.info("a connection ended on an error: %r", error)
+
+    def connected(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        task = loop.create_task(converse(reader, writer))
+        connections.add(task)
+        task.add_done_callback(connections.discard)
+
+    with listener:
+        secure: dict[str, Any] = {"ssl": server_context(tls), "ssl_handshake_timeout": HEAD_SECONDS} if tls else {}
+        server = await asyncio.start_server(connected, sock=listener, backlog=BACKLOG, **secure)
+        try:
+            yield
+        finally:
+            server.close()
+            await context.terminated.set()
+            if connections:
+                await asyncio.wait(connections, timeout=CLOSE_SECONDS)
+            await cancel(*connections)

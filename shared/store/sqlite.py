@@ -1,0 +1,124 @@
+"""SQLite, on a thread of its own so that disk I/O stays off the event loop."""
+
+import asyncio
+import contextlib
+import fcntl
+import hashlib
+import sqlite3
+from collections.abc import AsyncIterator, Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractAsyncContextManager
+from pathlib import Path
+from typing import Any, BinaryIO, TypeVar
+
+from shared.store import migrations
+from shared.store.database import Sql, StoreUnavailable
+
+Result = TypeVar("Result")
+_POLL_SECONDS = 0.1
+_BUSY_SECONDS = 5
+_ADVICE = {
+    sqlite3.SQLITE_BUSY: "is locked by another program; stop that program",
+    sqlite3.SQLITE_FULL: "cannot grow because the disk is full; free some space",
+    sqlite3.SQLITE_IOERR: "cannot be written or read; see whether the disk is full or failing",
+    sqlite3.SQLITE_CORRUPT: "is damaged; restore it from a backup, or move it away to start empty",
+    sqlite3.SQLITE_NOTADB: "is damaged or is not a store; restore it from a backup, or name another file",
+    sqlite3.SQLITE_CANTOPEN: "cannot be opened; see that its folder exists and can be written",
+    sqlite3.SQLITE_READONLY: "is read-only; let this user write it and its folder",
+}
+
+
+class Sqlite:
+    _connection: sqlite3.Connection
+
+    def __init__(self, path: Path) -> None:
+        self.name = str(path)
+        self._path = path
+        self._thread = ThreadPoolExecutor(1, "store")
+
+    async def open(self) -> None:
+        await self._run(self._connect)
+
+    async def close(self) -> None:
+        if hasattr(self, "_connection"):
+            await self._run(self._connection.close)
+        self._thread.shutdown(wait=False)
+
+    def reading(self) -> AbstractAsyncContextManager[Sql]:
+        return self._transaction("BEGIN")
+
+    def writing(self) -> AbstractAsyncContextManager[Sql]:
+        return self._transaction("BEGIN IMMEDIATE")
+
+    async def fetch(self, statement: str, *arguments: object) -> Sequence[Any]:
+        return await self._run(lambda: self._connection.execute(statement.replace("$", "?"), arguments).fetchall())
+
+    async def executemany(self, statement: str, rows: Sequence[Sequence[object]]) -> None:
+        await self._run(lambda: self._connection.executemany(statement.replace("$", "?"), rows).close())
+
+    async def wait_for_change(self) -> None:
+        await asyncio.sleep(_POLL_SECONDS)
+
+    @contextlib.asynccontextmanager
+    async def lock(self, name: str) -> AsyncIterator[None]:
+        with await self._run(lambda: self._lock_file(name)) as file:
+            while not _try_lock(file):  # noqa: ASYNC110 (another process holds it: there is no event to wait on)
+                await asyncio.sleep(_POLL_SECONDS / 2)
+            yield
+
+    def _lock_file(self, name: str) -> BinaryIO:
+        folder = Path(f"{self._path.resolve()}.locks")
+        folder.mkdir(exist_ok=True)
+        return (folder / hashlib.sha256(name.encode()).hexdigest()[:32]).open("ab")
+
+    @contextlib.asynccontextmanager
+    async def _transaction(self, begin: str) -> AsyncIterator[Sql]:
+        try:
+            await self.fetch(begin)
+            yield self
+            await self.fetch("COMMIT")
+        except BaseException:
+            # Queued, not awaited: it must happen even if this task is being cancelled.
+            self._thread.submit(self._connection.rollback)
+            raise
+
+    async def _run(self, work: Callable[[], Result]) -> Result:
+        try:
+            return await asyncio.get_running_loop().run_in_executor(self._thread, work)
+        except (sqlite3.Error, OSError) as error:
+            advice = _ADVICE.get(getattr(error, "sqlite_errorcode", 0) & 0xFF, f"failed: {error}")
+            raise StoreUnavailable(f"the store {self.name} {advice}") from error
+
+    def _connect(self) -> None:
+        # Stored callback URIs act as secrets. SQLite gives its side files the same mode.
+        with contextlib.suppress(OSError):
+            self._path.touch(0o600, exist_ok=False)
+        self._connection = connection = sqlite3.connect(self._path, _BUSY_SECONDS, isolation_level=None)
+        self._pending_migrations()  # refuse before anything is written
+        if connection.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
+            raise StoreUnavailable(f"the store {self.name} {_ADVICE[sqlite3.SQLITE_CORRUPT]}")
+        connection.execute("PRAGMA journal_mode = WAL")
+        # With NORMAL, a power cut can lose the last commits of a WAL.
+        connection.execute("PRAGMA synchronous = FULL")
+        connection.execute("PRAGMA fullfsync = ON")
+        connection.execute("BEGIN IMMEDIATE")
+        if statements := self._pending_migrations():
+            for statement in (*statements, f"PRAGMA user_version = {migrations.VERSION}"):
+                connection.execute(statement)
+        connection.execute("COMMIT")
+
+    def _pending_migrations(self) -> list[str]:
+        [(version, tables)] = self._connection.execute(
+            "SELECT user_version, (SELECT count(*) FROM sqlite_master) FROM pragma_user_version"
+        )
+        if tables and not version:
+            raise StoreUnavailable(f"the store {self.name} is another program's database; name another file")
+        return migrations.statements_after(version, self.name)
+
+
+def _try_lock(file: BinaryIO) -> bool:
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True

@@ -1,0 +1,1 @@
+"""Checking bearer tokens, and getting them."""

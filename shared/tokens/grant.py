@@ -1,0 +1,75 @@
+"""Gets access tokens with the client-credentials grant (RFC 6749 clause 4.4), and renews them in time."""
+
+import asyncio
+import base64
+import time
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Self
+from urllib.parse import quote_plus
+
+import httpx
+import msgspec
+
+from shared.file.forms import Url
+from shared.http.client import HttpClient, Unreachable, describe
+from shared.identifiers import matching
+
+_ASSUMED_LIFETIME = 300
+
+
+@dataclass(frozen=True, kw_only=True)
+class OAuth:
+    token_url: Annotated[Url, "The token endpoint."]
+    client_id: Annotated[str, "Our client ID there."]
+    client_secret: Annotated[str | None, 'Our secret, as "${NAME}". Absent: mutual TLS alone.'] = None
+    scope: Annotated[str | None, "The scope to ask for."] = None
+
+
+class _Granted(msgspec.Struct):
+    access_token: Annotated[str, matching("[!-~]+")]
+    expires_in: float | None = None
+
+
+class TokenSource:
+    """The `credentials` of a request. Concurrent requests share one token."""
+
+    def __init__(self, ask: Callable[[], Awaitable[httpx.Response]]) -> None:
+        self._ask = ask
+        self._authorization = ""
+        self._renew_at = 0.0
+        self._asking = asyncio.Lock()
+
+    @classmethod
+    def for_client(cls, client: HttpClient, oauth: OAuth, extra: Mapping[str, str] | None = None) -> Self:
+        """`extra` is added to the form, as the fields that an NRF wants."""
+        form = {"grant_type": "client_credentials", **({"scope": oauth.scope} if oauth.scope else {})}
+        headers = {}
+        if oauth.client_secret:
+            pair = f"{quote_plus(oauth.client_id)}:{quote_plus(oauth.client_secret)}"
+            headers["authorization"] = f"Basic {base64.b64encode(pair.encode()).decode()}"
+        else:
+            form["client_id"] = oauth.client_id
+        return cls(lambda: client.request("POST", oauth.token_url, form={**form, **(extra or {})}, headers=headers))
+
+    async def authorization(self) -> str:
+        async with self._asking:
+            if time.monotonic() >= self._renew_at:
+                granted = await self._grant()
+                self._authorization = f"Bearer {granted.access_token}"
+                self._renew_at = time.monotonic() + 0.8 * (granted.expires_in or _ASSUMED_LIFETIME)
+            return self._authorization
+
+    def refused(self, authorization: str) -> None:
+        if authorization == self._authorization:
+            self._renew_at = 0
+
+    async def _grant(self) -> _Granted:
+        # Whatever fails here, the request that needs the token has not been sent.
+        try:
+            response = await self._ask()
+            if response.status_code != 200:
+                raise Unreachable(f"the issuer answered {describe(response)}", sent=False)
+            return msgspec.json.decode(response.content, type=_Granted, strict=False)
+        except (Unreachable, msgspec.DecodeError, UnicodeError) as error:
+            raise Unreachable(f"no access token: {error}", sent=False) from None
