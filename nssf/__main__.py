@@ -1,0 +1,3 @@
+from nssf.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Nnssf_NSSelection (TS 29.531 clause 5.2): a query is read, decided and answered."""

@@ -1,0 +1,161 @@
+"""The `nssf` section of the network file."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated
+from urllib.parse import urlsplit
+
+from nssf.availability.callbacks import Allowed, parse_allowed
+from shared.file.forms import Between, Count, Fault, Root, Seconds, TextOrEmpty, Uuid, Written, parse_root
+from shared.http.serve import Engine
+from shared.network import Network
+from shared.settings import (
+    Address,
+    Admin,
+    Capacity,
+    ClientTls,
+    Listen,
+    Log,
+    PathOrUrl,
+    ServerTls,
+    StoreLocation,
+    is_loopback,
+    missing_files,
+)
+
+DEFAULT_ADMIN = Admin(listen=Address("127.0.0.1", 7778))
+
+
+def _parse_advertise(text: str) -> str:
+    if "://" in text:
+        return parse_root(text)
+    if not re.fullmatch(r"(\[[0-9A-Fa-f:.]+\]|[A-Za-z0-9_.-]+)(:[0-9]{1,5})?", text):
+        raise ValueError(f"{text!r} is not a host, host:port or URL; write it as 10.0.0.14 or nssf.example:7777")
+    parse_root(f"http://{text}")
+    return text
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tls(ClientTls):
+    """With cert and key the listener speaks TLS. They also identify us to peers, unless client_cert is given."""
+
+    client_ca: Annotated[Path | None, "Require consumers to show a certificate signed by this CA."] = None
+    client_cert: Annotated[Path | None, "The certificate to show peers, if it is not cert."] = None
+    client_key: Annotated[Path | None, "Its private key."] = None
+
+    @property
+    def server(self) -> ServerTls | None:
+        return ServerTls(cert=self.cert, key=self.key, client_ca=self.client_ca) if self.cert and self.key else None
+
+    @property
+    def client(self) -> ClientTls:
+        cert, key = self.client_cert or self.cert, self.client_key or self.key
+        return ClientTls(ca=self.ca, verify=self.verify, cert=cert, key=key)
+
+    def faults(self) -> Iterator[Fault]:
+        yield from super().faults()
+        if not (self.cert or self.key or self.ca or self.client_ca or self.client_cert) and self.verify:
+            yield Fault((), "is empty; give cert and key, or remove it")
+        if bool(self.client_cert) != bool(self.client_key):
+            yield Fault(("client_key",), "client_cert and client_key go together; give both")
+        if self.client_ca and not self.cert:
+            yield Fault(("client_ca",), "needs a TLS listener; add cert and key")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Auth:
+    key: Annotated[Path | None, "The NRF's public key or certificate, in PEM."] = None
+    jwks: Annotated[PathOrUrl | None, "In place of key: a JWKS, as a path or a URL."] = None
+    issuer: Annotated[TextOrEmpty | None, 'The `iss` to require. Absent: any but none. "": none.'] = None
+    audience: Annotated[TextOrEmpty | None, 'An `aud` to accept beside NSSF and our ID. "": none.'] = None
+
+    def faults(self) -> Iterator[Fault]:
+        if bool(self.key) == bool(self.jwks):
+            yield Fault((), "needs exactly one of key and jwks; write key: nrf.pem")
+        yield from missing_files(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Compat:
+    empty_answer: Annotated[bool, "Answer 200 {} in place of 403 when nothing is found, as Release 15."] = False
+    decimal_ids: Annotated[bool, "Read and write SDs and TACs of selection in decimal, as older OAI."] = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Subscriptions:
+    limit: Annotated[Count, "How many may exist."] = 10_000
+    lifetime: Annotated[Seconds, "The longest expiry that is granted, in seconds."] = 86_400
+    callbacks: Annotated[
+        tuple[Annotated[Allowed, Written(parse_allowed)], ...] | None,
+        "Where callbacks may point: addresses, networks, names and *.domains. Absent: anywhere not link-local.",
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    listen: Annotated[Listen, "The address of the two services."] = Address("127.0.0.1", 7777)  # noqa: RUF009
+    advertise: Annotated[
+        str | None, Written(_parse_advertise), "How others reach us: a host, host:port or URL. Absent: listen."
+    ] = None
+    id: Annotated[Uuid | None, "Our NF instance ID. Absent: derived from the advertised address."] = None
+    nf_set: Annotated[str | None, "The NF set that our replicas form, as set1.nssfset.5gc.mnc001.mcc001."] = None
+    store: StoreLocation = Path("nssf.db")
+    admin: Annotated[Admin | None, "Absent: 127.0.0.1:7778, if that port is free."] = None
+    engine: Annotated[Engine, "The HTTP server: granian is faster, hypercorn takes OAI's queries."] = "hypercorn"
+    workers: Annotated[int, Between(1, 256), "How many processes serve."] = 1
+    nrf: Annotated[Root | None, "The root URL of the NRF to register with."] = None
+    scp: Annotated[Root | None, "The root URL of an SCP to send every request through."] = None
+    tls: Tls | None = None
+    auth: Annotated[Auth | None, "When present, access tokens are required."] = None
+    compat: Compat = field(default_factory=Compat)
+    subscriptions: Subscriptions = field(default_factory=Subscriptions)
+    capacity: Capacity = field(default_factory=Capacity)
+    log: Log = field(default_factory=Log)
+
+    @property
+    def server_tls(self) -> ServerTls | None:
+        return self.tls.server if self.tls else None
+
+    @property
+    def advertised(self) -> str | None:
+        """`advertise` as a URL, with what it leaves out taken from the listener."""
+        if self.advertise is None or "://" in self.advertise:
+            return self.advertise
+        port = "" if urlsplit(f"//{self.advertise}").port else f":{self.listen.port}"
+        return f"{'https' if self.server_tls else 'http'}://{self.advertise}{port}"
+
+    def is_own(self, url: str) -> bool:
+        host, port = address_of(url)
+        if self.advertised and address_of(self.advertised) == (host, port):
+            return True
+        local = host == "localhost" and self.listen.host == "127.0.0.1"
+        everywhere = self.listen.is_wildcard and is_loopback(host)
+        return port == self.listen.port and (host == self.listen.host or local or everywhere)
+
+    def faults(self) -> Iterator[Fault]:
+        if self.admin and self.admin.listen == self.listen:
+            yield Fault(("admin", "listen"), "is the same as nssf.listen; give it another port")
+
+
+def address_of(url: str) -> Address:
+    parts = urlsplit(url)
+    return Address(parts.hostname or "", parts.port or (443 if parts.scheme == "https" else 80))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class NssfFile(Network):
+    nssf: Settings = field(default_factory=Settings)
+
+    def faults(self) -> Iterator[Fault]:
+        yield from super().faults()
+        nrfs = [
+            (("slices", name, "instances", index, "nrf"), instance.nrf)
+            for name, entry in self.slices.items()
+            for index, instance in enumerate(entry.instances)
+        ]
+        amf_nrfs = [(("amf_sets", name, "nrf"), amf_set.nrf) for name, amf_set in self.amf_sets.items()]
+        for path, nrf in (*nrfs, *amf_nrfs, (("nssf", "nrf"), self.nssf.nrf)):
+            if nrf and self.nssf.is_own(nrf):
+                yield Fault(path, f"{nrf} is this NSSF's own address; give the NRF's", warning=True)

@@ -1,0 +1,3 @@
+from snsce.cli import main
+
+main()
