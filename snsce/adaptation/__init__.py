@@ -1,0 +1,1 @@
+"""Slice adaptation: pure rules, and the one service that both fronts call."""
