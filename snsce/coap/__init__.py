@@ -1,1 +1,1 @@
-"""The CoAP front (RFC 7252), in layers from the socket up: udp and dtls, endpoint, front, resources."""
+"""The CoAP front (RFC 7252). From the socket up: udp, dtls, listeners, endpoint, front, resources."""

@@ -1,0 +1,142 @@
+"""The calls that a client makes, whatever carries them."""
+
+import dataclasses
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, Protocol, Self, TypeVar
+from urllib.parse import urlsplit
+
+import msgspec
+
+from shared.identifiers import Snssai
+from snsce.adaptation.wire import Status, Summary
+from snsce.client.credentials import Credentials
+from snsce.client.errors import NoAnswer
+
+Value = TypeVar("Value")
+_HTTP, _COAP = ("http", "https"), ("coap", "coaps")
+
+
+class _Carrier(Protocol):
+    async def call(self, method: str, path: tuple[str, ...], body: object) -> Any:
+        """The decoded body of a successful answer, or None. Raises a ClientError."""
+
+    async def aclose(self) -> None: ...
+
+
+class Client:
+    """Adapts the slices of one VAL service. Use it with `async with`, or call `aclose`.
+
+    It connects when first used, gets and renews its own tokens, and enrols again after the server restarts.
+    """
+
+    def __init__(
+        self,
+        url: str,
+        service: str,
+        credentials: Credentials | str,
+        *,
+        timeout: float = 30,
+        ca: str | Path | None = None,
+        authz_info: str | None = None,
+    ) -> None:
+        """`url` is the server's root. Over HTTP, `credentials` may be a bearer token. Raises ValueError."""
+        self._configurations = ("su_nsc", "v1", "val-services", _identifier(service, "service"), "configurations")
+        url = _url(url, (*_HTTP, *_COAP), "the server's URL").rstrip("/")
+        over_http = url.startswith("http")
+        if isinstance(credentials, Credentials):
+            token_url = _url(credentials.token_url, _HTTP if over_http else ("coaps",), "this server's token URL")
+            scope = credentials.scope or f"snsce:{service}"
+            credentials = dataclasses.replace(credentials, token_url=token_url, scope=scope)
+        elif not over_http:
+            raise ValueError("a bearer token works only over HTTP; give a token URL, a client ID and a secret")
+        elif not re.fullmatch("[!-~]+", credentials):
+            raise ValueError("the bearer token is empty, or has a character that a token cannot have")
+        if authz_info and not url.startswith("coaps:"):
+            raise ValueError("an authz-info URL is only for a coaps:// server")
+        # Imported here, so that a program loads only the protocol that it speaks.
+        self._carrier: _Carrier
+        if isinstance(credentials, str) or over_http:
+            from snsce.client.over_http import OverHttp
+
+            self._carrier = OverHttp(url, credentials, Path(ca) if ca else None, timeout)
+        else:
+            from snsce.client.over_coap import OverCoap
+
+            authz_info = authz_info and _url(authz_info, ("coap",), "the authz-info URL")
+            self._carrier = OverCoap(url, credentials, authz_info, timeout)
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.aclose()
+
+    async def aclose(self) -> None:
+        await self._carrier.aclose()
+
+    async def adapt(
+        self,
+        configuration: str,
+        snssai: str,
+        *,
+        ues: Iterable[str] = (),
+        users: Iterable[str] = (),
+        group: str | None = None,
+        dnn: str | None = None,
+        cause: str | None = None,
+        requirements: Mapping[str, Any] | None = None,
+    ) -> Status:
+        """Moves UEs, users' UEs or a group to the slice `snssai`, written as `1` or `2-000001`."""
+        if isinstance(ues, str) or isinstance(users, str):
+            raise TypeError('ues and users are lists, as in ues=["robot-1"]')
+        members = {
+            "valUeIds": [*({"valUeId": ue} for ue in ues), *({"valUserId": user} for user in users)],
+            "valGroupId": group,
+            "sliceId": msgspec.to_builtins(Snssai.parse(snssai)),
+            "dnn": dnn,
+            "configCause": cause,
+            "appReqs": requirements and dict(requirements),
+        }
+        body = {name: value for name, value in members.items() if value}
+        answer = await self._carrier.call("PUT", self._path(configuration), body)
+        # A Release 19 server answers 204.
+        return await self.status(configuration) if answer is None else _typed(answer, Status)
+
+    async def status(self, configuration: str) -> Status:
+        return _typed(await self._carrier.call("GET", self._path(configuration), None), Status)
+
+    async def configurations(self) -> list[Summary]:
+        """Those of the service that are within this client's reach, the latest first."""
+        return _typed(await self._carrier.call("GET", self._configurations, None), list[Summary])
+
+    async def withdraw(self, configuration: str) -> None:
+        await self._carrier.call("DELETE", self._path(configuration), None)
+
+    def _path(self, configuration: str) -> tuple[str, ...]:
+        return (*self._configurations, _identifier(configuration, "configuration"))
+
+
+def _identifier(text: str, what: str) -> str:
+    if not text or not text.isprintable():
+        raise ValueError(f"the {what} ID is empty, or has a character that cannot be printed")
+    return text
+
+
+def _url(text: str, schemes: tuple[str, ...], what: str) -> str:
+    try:
+        url = urlsplit(text)
+        valid = url.scheme in schemes and url.hostname and url.port != 0 and re.fullmatch("[!-~]+", text)
+    except ValueError:
+        valid = False
+    if not valid:
+        raise ValueError(f"{what} must be {' or '.join(f'{scheme}://HOST[:PORT]' for scheme in schemes)}, not {text!r}")
+    return url.scheme + text[len(url.scheme) :]
+
+
+def _typed(answer: object, declared: type[Value]) -> Value:
+    try:
+        return msgspec.convert(answer, declared)
+    except msgspec.ValidationError as error:
+        raise NoAnswer(f"the server's answer is not a status: {error}") from None

@@ -1,0 +1,119 @@
+"""The `snsce adapt` command."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+import msgspec
+
+from shared.cli import parsed_by
+from shared.identifiers import Snssai
+from snsce.client import Client, Credentials, Status
+
+Command = TypeVar("Command", bound=Callable[..., None])
+
+_EXAMPLES = """\b
+Examples:
+  # An application, with a token that it already has
+  snsce adapt http://127.0.0.1:8080 --service robots --ue robot-1 --slice 2-000001 --token "$TOKEN"
+
+\b
+  # A device, over OSCORE; the secret is in SNSCE_SECRET. For DTLS, use coaps://127.0.0.1:5684
+  snsce adapt coap://127.0.0.1:5683 --service robots --ue robot-1 --slice 2-000001 \\
+    --token-url coaps://127.0.0.1:5690/token --client-id device --scope snsce:robots:ue:robot-1
+
+\b
+  # See how far it has come, then take it back
+  snsce adapt http://127.0.0.1:8080 --service robots --id robot-1 --show --token "$TOKEN"
+  snsce adapt http://127.0.0.1:8080 --service robots --id robot-1 --withdraw --token "$TOKEN"
+"""
+
+
+def _from_environment(flag: str, text: str, **options: Any) -> Callable[[Command], Command]:
+    variable = "SNSCE_" + flag.removeprefix("--").replace("-", "_").upper()
+    return click.option(flag, envvar=variable, show_envvar=True, help=text, **options)
+
+
+@click.command(epilog=_EXAMPLES)
+@click.argument("url")
+@click.option("--service", required=True, metavar="ID", help="The VAL service.")
+@click.option("--slice", "snssai", metavar="S-NSSAI", callback=parsed_by(Snssai.parse), help="As 1 or 2-000001.")
+@click.option("--ue", "ues", multiple=True, metavar="ID", help="A VAL UE to move. Repeat it for more.")
+@click.option("--user", "users", multiple=True, metavar="ID", help="A VAL user whose UE to move. Repeat it for more.")
+@click.option("--group", metavar="ID", help="A VAL group to move, in place of UEs and users.")
+@click.option("--dnn", metavar="DNN", help="The data network to use on that slice.")
+@click.option("--cause", metavar="TEXT", help="Why; it shows in the status.")
+@click.option("--id", "name", metavar="ID", help="The configuration. Default: the first UE, user or group.")
+@click.option("--show", is_flag=True, help="Print the configuration's status, and change nothing.")
+@click.option("--withdraw", is_flag=True, help="Withdraw the configuration.")
+@click.option("--json", "as_json", is_flag=True, help="Print the status as JSON.")
+@_from_environment("--token", "A bearer token, for HTTP, when there is no --token-url.")
+@_from_environment("--token-url", "The issuer's token endpoint; coaps:// for a CoAP server.", metavar="URL")
+@_from_environment("--client-id", "Who we are at the issuer.", metavar="ID")
+@_from_environment("--secret", "Our secret there.")
+@click.option("--scope", help="The scope to ask for. Default: snsce:SERVICE.")
+@click.option("--audience", default="snsce", show_default=True, help="A CoAP server's name at the issuer.")
+@click.option("--authz-info", metavar="URL", help="For coaps://, upload the token to this coap:// URL first.")
+@click.option("--ca", type=click.Path(path_type=Path), metavar="FILE", help="For https://, the CA to trust.")
+@click.option(
+    "--timeout", type=click.FloatRange(0.01, 3600), default=30, show_default=True, metavar="SECONDS", help="To wait."
+)
+def adapt(url: str, service: str, name: str | None, show: bool, withdraw: bool, as_json: bool, **given: Any) -> None:
+    """Move UEs to another slice, through the SNSCE server at URL.
+
+    The URL is http:// or https://, coap:// for OSCORE, or coaps:// for DTLS. Exits 1 if the server or the issuer
+    refuses or does not answer.
+    """
+    import asyncio
+
+    targets = {key: given[key] for key in ("ues", "users", "group")}
+    first = next(iter((*given["ues"], *given["users"])), given["group"])
+    if sum((bool(given["snssai"]), show, withdraw)) != 1:
+        raise click.UsageError("give exactly one of --slice, --show and --withdraw")
+    if given["snssai"] and not first:
+        raise click.UsageError("say whom to move, with --ue, --user or --group")
+    if not (configuration := name or first):
+        raise click.UsageError("say which configuration, with --id")
+
+    async def call() -> Status | None:
+        options = {key: given[key] for key in ("timeout", "ca", "authz_info")}
+        async with Client(url, service, _credentials(given), **options) as client:
+            if withdraw:
+                await client.withdraw(configuration)
+                return None
+            if show:
+                return await client.status(configuration)
+            snssai = str(given["snssai"])
+            return await client.adapt(configuration, snssai, **targets, dnn=given["dnn"], cause=given["cause"])
+
+    try:
+        status = asyncio.run(call())
+    except ValueError as error:
+        raise click.UsageError(str(error)) from None
+    if status:
+        click.echo(msgspec.json.encode(status) if as_json else _describe(status))
+    elif not as_json:
+        click.echo(f"{service}/{configuration}: withdrawn")
+
+
+def _credentials(given: dict[str, Any]) -> Credentials | str:
+    if given["token_url"] and given["client_id"] and given["secret"]:
+        return Credentials(**{key: given[key] for key in ("token_url", "client_id", "secret", "scope", "audience")})
+    if given["token"] and not given["token_url"]:
+        return str(given["token"])
+    raise click.UsageError("give --token-url, --client-id and --secret; or, over HTTP, --token")
+
+
+def _describe(status: Status) -> str:
+    head = f"{status.val_service_id}/{status.configuration_id}: slice {status.requested_slice}"
+    if status.slice_in_force != status.requested_slice:
+        head += f" ({status.slice_in_force or 'none'} in force)"
+    lines = [head + (f", DNN {status.dnn_in_force}" if status.dnn_in_force else "")]
+    lines += [
+        f"  {ue.val_ue_id or ue.val_user_id}: {ue.state}" + (ue.reason and f" ({ue.reason})") for ue in status.ues
+    ]
+    if status.not_applied:
+        lines.append(f"  not applied: {', '.join(status.not_applied)}")
+    # The server's text must not drive the terminal.
+    return "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in lines)

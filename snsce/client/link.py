@@ -1,0 +1,113 @@
+"""A socket to one CoAP server, in the clear or with DTLS."""
+
+import asyncio
+import socket
+from typing import Self
+from urllib.parse import unquote, urlsplit
+
+from aiocoap import Message, TransportTuning, error
+
+from shared.settings import Address
+from snsce.coap.dtls import Session
+from snsce.coap.endpoint import Endpoint, Peer
+from snsce.coap.oscore import NotProtected
+from snsce.coap.records import records
+from snsce.coap.udp import Route, Udp, connect
+
+_DEFAULT_PORTS = {"coap": 5683, "coaps": 5684}
+
+
+class LinkLost(Exception):
+    """Says why, in a few words."""
+
+
+class _Impatient(TransportTuning):  # type: ignore[misc]
+    MAX_RETRANSMIT = 1
+
+
+def address_of(url: str) -> Address:
+    parts = urlsplit(url)
+    return Address(parts.hostname or "", parts.port or _DEFAULT_PORTS[parts.scheme])
+
+
+def path_of(url: str) -> tuple[str, ...]:
+    return tuple(unquote(segment) for segment in urlsplit(url).path.split("/") if segment)
+
+
+class Link:
+    def __init__(self, connected: socket.socket, psk: tuple[bytes, bytes] | None) -> None:
+        self.lost: str | None = None
+        self._ready = asyncio.Event()
+        self._psk = psk
+        self._has_answered = False
+        self._endpoint = Endpoint()
+        self._udp = Udp(connected, self._on_datagram, lambda failure: self.on_closed(_why(failure)))
+        self._session = Session(self, self._udp.send, server=False) if psk else None
+        self._peer = Peer("server", (self._session or self._udp).send)
+
+    @classmethod
+    async def open(cls, url: str, psk: tuple[bytes, bytes] | None = None) -> Self:
+        """With a PSK identity and key, it returns once the DTLS handshake is done."""
+        try:
+            link = cls(await connect(address_of(url)), psk)
+        except (OSError, UnicodeError) as failure:
+            raise LinkLost(_why(failure)) from None
+        try:
+            if link._session:
+                link._session.advance()
+                await link._ready.wait()
+            if link.lost:
+                raise LinkLost(link.lost)
+        except BaseException:
+            await link.aclose()
+            raise
+        return link
+
+    async def request(self, message: Message, oscore: object = None) -> Message:
+        if self.lost:
+            raise LinkLost(self.lost)
+        if self._session and self._has_answered:
+            # A server that has forgotten the session stays silent, so waiting longer would not help.
+            message.transport_tuning = _Impatient()
+        try:
+            answer = await self._endpoint.request(self._peer, message, oscore)
+        except NotProtected as unprotected:
+            # OSCORE's own refusals come in the clear. A success like that could be anyone's.
+            if (answer := unprotected.plain_message).code.is_successful():
+                raise LinkLost("its answer was not protected") from None
+        except (error.Error, IndexError, AttributeError) as failure:  # the last two, on some malformed answers
+            raise LinkLost(self.lost or str(failure) or type(failure).__name__) from None
+        self._has_answered = True
+        return answer
+
+    def psk(self, identity: bytes) -> tuple[bytes, bytes] | None:
+        return self._psk
+
+    def on_established(self) -> None:
+        self._ready.set()
+
+    def on_data(self, plaintext: bytes) -> None:
+        self._endpoint.receive(self._peer, plaintext)
+
+    def on_closed(self, reason: str) -> None:
+        self.lost = self.lost or reason
+        self._ready.set()
+        self._endpoint.lose(self._peer, reason)
+
+    async def aclose(self) -> None:
+        if self._session:
+            self._session.close("closed")
+        self.on_closed("closed")
+        self._udp.close()
+        await self._endpoint.close()
+
+    def _on_datagram(self, datagram: bytes, _route: Route) -> None:
+        if not self._session:
+            self.on_data(datagram)
+            return
+        for record in records(datagram):
+            self._session.receive(record)
+
+
+def _why(failure: Exception) -> str:
+    return "nothing listens on that port" if isinstance(failure, ConnectionRefusedError) else str(failure)

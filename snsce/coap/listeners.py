@@ -1,0 +1,203 @@
+"""Serves a handler on a UDP port: in the clear, or to DTLS sessions, whose number is bounded."""
+
+import asyncio
+import contextlib
+import functools
+import time
+from collections.abc import AsyncIterator, Callable
+from typing import Protocol
+
+from aiocoap import Message
+
+from shared.logs import refusals
+from shared.problem import Problem, try_later
+from shared.running import background
+from shared.settings import Address
+from snsce.coap.dtls import Session
+from snsce.coap.endpoint import Endpoint, Handler, Peer
+from snsce.coap.problems import refusal
+from snsce.coap.records import APPLICATION_DATA, CHANGE_CIPHER_SPEC, DECRYPT_ERROR, HANDSHAKE, Record, records
+from snsce.coap.settings import Caps
+from snsce.coap.udp import Route, Udp, bind
+
+DRAIN_SECONDS = 10
+HANDSHAKE_SECONDS = 30
+SESSIONS_FOR_ONE_KEY = 4
+GRACE_SECONDS = 5  # after its key expires a session lasts this long, so that its client hears 4.01 and why
+_HANDSHAKE_RECORDS = 64
+
+
+class Psk(Protocol):
+    @property
+    def secret(self) -> bytes: ...
+
+    @property
+    def expires(self) -> float: ...
+
+
+# Finds the key for a PSK identity, or raises a Problem.
+Authenticate = Callable[[bytes], Psk]
+
+
+@contextlib.asynccontextmanager
+async def serving_udp(address: Address, handler: Handler, caps: Caps) -> AsyncIterator[None]:
+    def on_datagram(datagram: bytes, route: Route) -> None:
+        endpoint.receive(Peer(route, functools.partial(udp.send, route=route)), datagram)
+
+    endpoint = Endpoint(handler, caps.duplicates)
+    with contextlib.closing(udp := Udp(bind(address), on_datagram)):
+        try:
+            yield
+        finally:
+            await endpoint.close(DRAIN_SECONDS)
+
+
+@contextlib.asynccontextmanager
+async def serving_dtls(
+    address: Address, handler: Handler, caps: Caps, authenticate: Authenticate
+) -> AsyncIterator[None]:
+    """The handler learns who asks from `psk_of(request)`."""
+    listener = _Listener(address, handler, caps, authenticate)
+    with contextlib.closing(listener.udp):
+        try:
+            async with background(listener.close_the_stale()):
+                yield
+        finally:
+            await listener.endpoint.close(DRAIN_SECONDS)
+            for session in listener.all_sessions():
+                session.dtls.close("the server is stopping")
+
+
+def psk_of(request: Message) -> Psk:
+    session: _Accepted = request.remote.name
+    assert session.key
+    return session.key
+
+
+class _Accepted:
+    """A client's session, from its first ClientHello."""
+
+    def __init__(self, listener: "_Listener", route: Route, client_random: bytes) -> None:
+        self.dtls = Session(self, functools.partial(listener.udp.send, route=route), server=True)
+        self.route = route
+        self.client_random = client_random
+        self.peer = Peer(self, self.dtls.send)
+        self.key: Psk | None = None
+        self.heard = time.monotonic()
+        self._listener = listener
+        self._identity: bytes | None = None
+        self._records_left = _HANDSHAKE_RECORDS
+        self._finishing = False
+
+    def receive(self, record: Record) -> None:
+        self._identity = record.psk_identity or self._identity
+        self.dtls.receive(record)
+        if self.dtls.established:
+            return
+        self._records_left -= 1
+        self._finishing |= record.kind == CHANGE_CIPHER_SPEC and self.key is not None
+        if self._finishing and record.kind == HANDSHAKE and record.is_encrypted:
+            # OpenSSL drops a Finished that it cannot decrypt, which would leave the client waiting.
+            refusals.log("the client does not have the key of its PSK identity", during="DTLS handshake")
+            self._listener.udp.send(DECRYPT_ERROR, self.route)
+            self.dtls.close("the key is wrong", notify=False)
+        elif not self._records_left:
+            self.dtls.close("the DTLS handshake has too many records")
+
+    def psk(self, identity: bytes) -> tuple[bytes, bytes] | None:
+        try:
+            self.key = self._listener.authenticate(self._identity or identity)
+        except Problem as problem:
+            refusals.log(problem.detail, cause=problem.cause, during="DTLS handshake")
+            return None
+        return identity, self.key.secret
+
+    def on_established(self) -> None:
+        self._listener.admit(self)
+
+    def on_data(self, plaintext: bytes) -> None:
+        self.heard = time.monotonic()
+        self._listener.endpoint.receive(self.peer, plaintext)
+
+    def on_closed(self, reason: str) -> None:
+        self._listener.forget(self)
+        if self.dtls.established:
+            self._listener.endpoint.lose(self.peer, reason)
+
+
+class _Listener:
+    """Handshakes wait apart from sessions, and push out only each other. A session is never pushed out."""
+
+    def __init__(self, address: Address, handler: Handler, caps: Caps, authenticate: Authenticate) -> None:
+        self.authenticate = authenticate
+        self._handler = handler
+        self._caps = caps
+        self._waiting: dict[Route, _Accepted] = {}  # oldest first
+        self._admitted: dict[Route, _Accepted] = {}
+        self._by_key: dict[Psk | None, list[_Accepted]] = {}
+        self.endpoint = Endpoint(self._answer, caps.duplicates)
+        self.udp = Udp(bind(address), self._on_datagram)
+
+    def all_sessions(self) -> list[_Accepted]:
+        return [*self._waiting.values(), *self._admitted.values()]
+
+    def admit(self, session: _Accepted) -> bool:
+        """Gives a finished handshake a place among the sessions, if there is one."""
+        if self._waiting.get(session.route) is not session:
+            return True
+        if earlier := self._admitted.get(session.route):
+            earlier.dtls.close("its client started anew", notify=False)  # RFC 6347 clause 4.2.8
+        if len(same_key := self._by_key.get(session.key, [])) >= SESSIONS_FOR_ONE_KEY:
+            min(same_key, key=lambda other: other.heard).dtls.close("its key has too many sessions")
+        if len(self._admitted) >= self._caps.sessions:
+            return False
+        self._admitted[session.route] = self._waiting.pop(session.route)
+        self._by_key.setdefault(session.key, []).append(session)
+        return True
+
+    def forget(self, session: _Accepted) -> None:
+        if self._waiting.get(session.route) is session:
+            del self._waiting[session.route]
+            return
+        del self._admitted[session.route]
+        self._by_key[session.key].remove(session)
+        if not self._by_key[session.key]:
+            del self._by_key[session.key]
+
+    async def close_the_stale(self) -> None:
+        while True:
+            await asyncio.sleep(min(1, self._caps.idle))
+            now, long_expired = time.monotonic(), time.time() - GRACE_SECONDS
+            for session in self.all_sessions():
+                if now - session.heard > (self._caps.idle if session.dtls.established else HANDSHAKE_SECONDS):
+                    session.dtls.close("it was silent for too long")
+                elif session.key and session.key.expires < long_expired:
+                    session.dtls.close("its token has expired")
+
+    async def _answer(self, request: Message) -> Message:
+        if self.admit(request.remote.name):
+            return await self._handler(request)
+        detail = f"the server has its limit of {self._caps.sessions:,} DTLS sessions"
+        return refusal(try_later(503, "NF_CONGESTION", detail, 10))
+
+    def _on_datagram(self, datagram: bytes, route: Route) -> None:
+        for record in records(datagram):
+            waiting, admitted = self._waiting.get(route), self._admitted.get(route)
+            random = record.client_random
+            if random and all(session.client_random != random for session in (waiting, admitted) if session):
+                self._greet(record, route, random)
+                return  # one for each datagram, or a forged one could draw many answers
+            # Until a new handshake from its address has finished, a session keeps its data.
+            if session := (admitted or waiting) if record.kind == APPLICATION_DATA else (waiting or admitted):
+                session.receive(record)
+
+    def _greet(self, hello: Record, route: Route, client_random: bytes) -> None:
+        session = _Accepted(self, route, client_random)
+        if not session.dtls.verify_address(hello, route.address):
+            return
+        if earlier := self._waiting.get(route):
+            earlier.dtls.close("its client started anew", notify=False)
+        if len(self._waiting) >= self._caps.pending:
+            next(iter(self._waiting.values())).dtls.close("too many handshakes are unfinished")
+        self._waiting[route] = session
+        session.dtls.advance()
