@@ -43,7 +43,8 @@ class Blocks:
                 return Message(code=Code.CONTINUE, block1=block1)
             request.payload = bytes(body)
         answer = await handler(request)
-        if len(answer.payload) > (block2.size if block2 else self._split_above):
+        wants_later_block = block2 and block2.block_number and answer.code.is_successful()
+        if wants_later_block or len(answer.payload) > (block2.size if block2 else self._split_above):
             answer.opt.etag = hashlib.blake2b(answer.payload, digest_size=8).digest()
             answer = self._block_of(key, answer, block2)
         answer.opt.block1 = block1
