@@ -80,7 +80,11 @@ class Endpoint:
     async def request(self, peer: Peer, message: Message, oscore: object = None) -> Message:
         """The whole answer, block-wise if need be. Raises aiocoap's errors."""
         message.remote = OSCOREAddress(oscore, peer) if oscore else peer
-        return await self._context.request(message).response
+        answer = self._context.request(message).response
+        # A cancellation is not passed on, as aiocoap then trips over its own futures. `close` ends the request.
+        answer.add_done_callback(lambda done: done.cancelled() or done.exception())
+        await asyncio.wait([answer])
+        return answer.result()
 
     def lose(self, peer: Peer, reason: str) -> None:
         """Ends what is under way with this peer."""

@@ -212,7 +212,8 @@ async def front(**caps):
     settings = Coap(listen=devices.udp, dtls=devices.dtls, ace=ace, caps=Caps(**caps))
     loop, crashes = asyncio.get_running_loop(), []
     loop.set_exception_handler(lambda _, context: crashes.append(context))
-    async with serving_coap(settings, devices.service):
+    async with contextlib.AsyncExitStack() as devices.server:
+        await devices.server.enter_async_context(serving_coap(settings, devices.service))
         with contextlib.closing(devices):
             try:
                 yield devices

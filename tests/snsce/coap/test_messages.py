@@ -258,3 +258,15 @@ def test_the_key_never_shows(tmp_path):
     with pytest.raises(BadFile, match=r"ace\.key: is not 16 bytes") as refused:
         load(path, Coap)
     assert key[:8] not in str(refused.value)
+
+
+async def test_stopping_lets_a_request_finish_and_takes_no_new_one(devices):
+    working, late = await devices.oscore(), await devices.oscore()
+    devices.service.may_answer.clear()
+    slow = asyncio.create_task(working.ask(put()))
+    await eventually(lambda: devices.service.changes)
+    stopping = asyncio.create_task(devices.server.aclose())
+    assert "stopping" in detail(await late.ask(put()))
+    devices.service.may_answer.set()
+    assert (await slow).code is Code.CHANGED
+    await stopping
