@@ -1,6 +1,7 @@
 """aiocoap's message and token layers, over datagrams that we carry. Only this module knows their internals."""
 
 import asyncio
+import hashlib
 import logging
 from collections.abc import Awaitable, Callable, Hashable
 from typing import Any
@@ -75,7 +76,10 @@ class Endpoint:
             if kind == CON:  # anything else is ignored (RFC 7252 clauses 4.2, 4.3 and 5.4.1)
                 peer.send(_rejection(Message.decode(datagram[:options_at][:12]), fault))
         else:
-            self._messages.dispatch_message(Message.decode(datagram, peer))
+            message = Message.decode(datagram, peer)
+            # Not by message ID alone: a device that reboots, or one given another's port, may repeat one.
+            message.fingerprint = (peer, hashlib.blake2b(datagram, digest_size=16).digest())
+            self._messages.dispatch_message(message)
 
     async def request(self, peer: Peer, message: Message, oscore: object = None) -> Message:
         """The whole answer, block-wise if need be. Raises aiocoap's errors."""
@@ -136,17 +140,17 @@ class _Messages(MessageManager):  # type: ignore[misc]
         self._others: Recent[bytes] = Recent(duplicates, _EXCHANGE_LIFETIME)
 
     def answered(self, request: Message, protected: bool) -> None:
-        key = (request.remote, request.mid)
-        (self._protected if protected else self._others).put(key, self._in_progress.pop(key))
+        acknowledgement = self._in_progress.pop((request.remote, request.mid))
+        (self._protected if protected else self._others).put(request.fingerprint, acknowledgement)
 
     def _deduplicate_message(self, message: Message) -> bool:
-        key = (message.remote, message.mid)
-        for seen in (self._in_progress, self._protected, self._others):
-            if (acknowledgement := seen.get(key)) is not None:
-                if acknowledgement and message.mtype is CON:
-                    message.remote.send(acknowledgement)
+        exchange, fingerprint = (message.remote, message.mid), message.fingerprint
+        for sent in (self._in_progress.get(exchange), self._protected.get(fingerprint), self._others.get(fingerprint)):
+            if sent is not None:
+                if sent and message.mtype is CON:
+                    message.remote.send(sent)
                 return True
-        self._in_progress[key] = b""
+        self._in_progress[exchange] = b""
         return False
 
     def send_message(self, message: Message, on_error: object) -> None:

@@ -270,3 +270,10 @@ async def test_stopping_lets_a_request_finish_and_takes_no_new_one(devices):
     devices.service.may_answer.set()
     assert (await slow).code is Code.CHANGED
     await stopping
+
+
+async def test_another_request_with_a_used_message_id_is_not_given_the_old_answer(devices):
+    device = devices.stranger()
+    first, second = device.encode(get(CORE)), device.encode(get())
+    assert (await device.exchange(first)).code is Code.CONTENT
+    assert (await device.exchange(first[:8] + second[8:])).code is Code.UNAUTHORIZED
