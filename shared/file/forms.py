@@ -93,7 +93,7 @@ def parse_tacs(text: str) -> range:
     return range(start, end + 1)
 
 
-def _parse_flag(text: str) -> bool:
+def parse_flag(text: str) -> bool:
     if text.lower() not in ("true", "yes", "on", "false", "no", "off"):
         raise ValueError(f"{text!r} is neither true nor false; write one of them")
     return text.lower() in ("true", "yes", "on")
@@ -119,7 +119,7 @@ def _parse_text(text: str) -> str:
 
 PLAIN_FORMS: dict[object, Written] = {
     str: Written(_parse_text),
-    bool: Written(_parse_flag),
+    bool: Written(parse_flag),
     int: Written(_parse_whole),
     float: Written(_parse_number),
     Plmn: Written(Plmn.parse, ("mcc", "mnc")),

@@ -24,7 +24,7 @@ def load(path: Path, declared: type[File]) -> tuple[File, list[str]]:
     try:
         root = read_yaml(path)
     except Unreadable as error:
-        raise BadFile(_show(path, Finding(error.line, "", str(error)))) from None
+        raise BadFile(show(path, Finding(error.line, "", str(error)))) from None
     shape = shape_of(declared)
     if isinstance(root, Pairs):
         foreign = set(SERVER_SECTIONS) - keys_of(shape.kind).keys()
@@ -32,12 +32,12 @@ def load(path: Path, declared: type[File]) -> tuple[File, list[str]]:
     binder = Binder(path.absolute().parent, os.environ)
     file: File = binder.document(shape, root)
     findings = sorted(set(binder.findings))
-    if errors := [_show(path, finding) for finding in findings if not finding.warning]:
+    if errors := [show(path, finding) for finding in findings if not finding.warning]:
         raise BadFile("\n".join(errors))
-    return file, [_show(path, finding) for finding in findings]
+    return file, [show(path, finding) for finding in findings]
 
 
-def _show(path: Path, finding: Finding) -> str:
+def show(path: Path, finding: Finding) -> str:
     place = f"{path}:{finding.line}" if finding.line else str(path)
     parts = (place, "warning" if finding.warning else "", finding.key, finding.message)
     return ": ".join(part for part in parts if part)

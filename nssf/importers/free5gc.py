@@ -1,0 +1,184 @@
+"""nssfcfg.yaml of free5GC, and of SD-Core, whose NSSF is a fork of it."""
+
+import re
+
+from nssf.importers import values
+from nssf.importers.draft import AmfSet, Draft, TrackingArea
+from nssf.importers.instances import nrf_root, read_instances
+from nssf.importers.layout import NOWHERE, Section
+from nssf.importers.source import Entry
+from shared.file.forms import parse_uuid
+from shared.identifiers import AMF_SET_PATTERN, Plmn, Snssai, Tai
+
+FREE5GC, SD_CORE = "free5GC", "SD-Core"
+_PORTS = {FREE5GC: 8000, SD_CORE: 29531}
+_LAST_AMF_SET = 0x3FF
+# free5GC takes these for granted in every PLMN.
+_STANDARD = {Snssai(1), Snssai(2), Snssai(3)}
+
+Offers = dict[Plmn, set[Snssai]]
+
+
+def read(root: Entry, draft: Draft) -> None:
+    configuration = root["configuration"]
+    root.skip("info")
+    configuration.skip("nssfName", "serviceNameList")
+    offers = _read_plmns(configuration, draft)
+    for nsi in configuration.each("nsiList"):
+        read_instances(nsi, values.snssai(nsi["snssai"]), draft)
+    for entry in configuration.each("taList"):
+        _read_ta(entry, offers, draft)
+    for entry in configuration.each("amfSetList"):
+        _read_amf_set(entry, draft)
+    for entry in configuration.each("mappingListFromPlmn"):
+        _read_partner(entry, draft)
+    _limit_to_plmns(offers, draft)
+    draft.keep_available(configuration["amfSetList"])
+    _warn_of_differences(configuration, draft)
+    draft.settings = _settings(configuration, draft.core)
+
+
+def _read_plmns(configuration: Entry, draft: Draft) -> Offers:
+    for entry in configuration.each("supportedPlmnList"):
+        draft.serve(values.plmn(entry))
+    offers: Offers = {}
+    for entry in configuration.each("supportedNssaiInPlmnList"):
+        draft.serve(plmn := values.plmn(entry["plmnId"]))
+        offers.setdefault(plmn, set(_STANDARD)).update(_slices(entry, "supportedSnssaiList", draft))
+    return offers
+
+
+def _slices(entry: Entry, key: str, draft: Draft) -> set[Snssai]:
+    return {draft.declare(values.snssai(item)) for item in entry.each(key)}
+
+
+def _tai(entry: Entry) -> Tai:
+    # The NSSF compared TACs as text with the AMF's six hex digits. The stock file's comments call the rest decimal.
+    return values.tai(
+        entry["tai"], lambda tac: int(tac.text, 16) if re.fullmatch(values.SIX_HEX, tac.text) else values.decimal(tac)
+    )
+
+
+def _read_ta(entry: Entry, offers: Offers, draft: Draft) -> None:
+    tai, access = _tai(entry), entry["accessType"]
+    if access and access.text.upper() not in ("3GPP_ACCESS", "NON_3GPP_ACCESS"):
+        raise access.error(f"{access.text!r} is not an access type; write 3GPP_ACCESS or NON_3GPP_ACCESS")
+    area = TrackingArea(_slices(entry, "supportedSnssaiList", draft), bool(access) and "NON" in access.text.upper())
+    for restriction in entry.each("restrictedSnssaiList"):
+        home = values.plmn(restriction["homePlmnId"])
+        area.closed |= {(snssai, home) for snssai in _slices(restriction, "sNssaiList", draft)}
+    if tai.plmn_id not in draft.plmns:
+        entry["tai"]["plmnId"].warn(f"{tai.plmn_id} is not among the supported PLMNs; added, to keep its TAs")
+        draft.serve(tai.plmn_id)
+    for snssai in sorted(area.slices - offers.get(tai.plmn_id, area.slices)):
+        entry.warn(f"{snssai} is left out of this TA; supportedNssaiInPlmnList does not give it to {tai.plmn_id}")
+        area.slices.remove(snssai)
+    if draft.tas.setdefault(tai, area) is not area:
+        entry.warn(f"left out; {tai} is given above")
+
+
+def _limit_to_plmns(offers: Offers, draft: Draft) -> None:
+    for snssai, entry in draft.slices.items():
+        having = [plmn for plmn in draft.plmns if plmn not in offers or snssai in offers[plmn]]
+        if any(snssai in offered for offered in offers.values()) and having != draft.plmns:
+            entry.plmns = having
+
+
+def _read_amf_set(entry: Entry, draft: Draft) -> None:
+    supported: dict[Tai, set[Snssai]] = {}
+    for data in entry.each("supportedNssaiAvailabilityData"):
+        tai, slices = _tai(data), _slices(data, "supportedSnssaiList", draft)
+        if tai in draft.tas:
+            supported.setdefault(tai, set()).update(slices)
+        else:
+            data.warn(f"left out; {tai} is not in taList")
+    members = [(amf.parsed(parse_uuid), amf) for amf in entry.each("amfList")]
+    nrf = nrf_root(entry["nrfAmfSet"], entry["nrfAmfSetNfMgtUri"]) if entry["nrfAmfSet"] else None
+    given = entry["amfSetId"]
+    if not supported:
+        entry.warn("left out; the set serves no TA of taList")
+        return
+    if re.fullmatch(AMF_SET_PATTERN, given.text):
+        name = given.text.lower()
+    else:
+        usable = re.fullmatch("[0-9]{1,4}", given.text) and int(given.text) <= _LAST_AMF_SET
+        number = int(given.text) if usable else min(len(draft.amf_sets) + 1, _LAST_AMF_SET)
+        name = f"{next(iter(supported)).plmn_id}-00-{number:03x}"
+        given.warn(f"{given.text} is not an AMF set ID; guessed {name}. Write the region and set of its AMFs' amfId")
+    every: set[Snssai] = set().union(*supported.values())
+    if any(slices != every for slices in supported.values()):
+        entry.warn("the set's slices differ from TA to TA; it now has all of them in each of its TAs")
+    draft.add_amf_set(name, AmfSet(nrf, slices=every, tas=set(supported)), members, entry)
+
+
+def _read_partner(entry: Entry, draft: Draft) -> None:
+    entry.skip("operatorName", "mappingOfSnssai")
+    home = values.plmn(entry["homePlmnId"])
+    if home in draft.plmns or home in draft.roaming:
+        entry.warn(f"left out; {home} is {'a serving PLMN' if home in draft.plmns else 'given above'}")
+        return
+    mapping = draft.roaming[home] = {}
+    for pair in entry.each("mappingOfSnssai"):
+        value, serving = values.snssai(pair["homeSnssai"]), draft.declare(values.snssai(pair["servingSnssai"]))
+        if mapping.setdefault(value, serving) != serving:
+            pair.warn(f"left out; {value} is already mapped to {mapping[value]}")
+
+
+def _warn_of_differences(configuration: Entry, draft: Draft) -> None:
+    ta_list = configuration["taList"]
+    unplaced = set(draft.slices).difference(*(area.slices for area in draft.tas.values()))
+    if draft.tas and unplaced:
+        ta_list.warn(
+            f"no TA has {', '.join(map(str, sorted(unplaced)))}; they get the area `{NOWHERE}`, "
+            "so an AMF that sends its TA uses its own NRF for them, as before"
+        )
+    if not draft.tas and draft.core == FREE5GC:
+        ta_list.warn("lists no TA, so the AMF used its own NRF; now every slice is in every TA, and nsiList counts")
+    for entry in filter(None, configuration.written("amfList")):
+        entry.warn("left out; an AMF is known through its set, or through what it reports")
+    if draft.core == SD_CORE:
+        (configuration["webuiUri"] or configuration).warn(
+            "slices are not fetched from the web console; add those that it has and this file lacks"
+        )
+
+
+def _settings(configuration: Entry, core: str) -> Section:
+    sbi = configuration["sbi"]
+    binding, registered, nrf = sbi["bindingIPv4"], sbi["registerIPv4"], configuration["nrfUri"]
+    if not sbi["port"]:
+        sbi.warn(f"has no port; guessed {_PORTS[core]}")
+    if not nrf:
+        nrf.warn("is missing; set nssf.nrf, or no AMF will find the NSSF")
+    host = values.host(binding) if binding else "0.0.0.0"
+    advertised = values.host(registered) if registered else host
+    settings: Section = {
+        "listen": f"{host}:{values.port(sbi['port'], _PORTS[core])}",
+        "advertise": advertised if advertised != host else None,
+        "id": configuration["nfInstanceId"].parsed(parse_uuid) if configuration["nfInstanceId"] else None,
+        "nrf": values.root(nrf) if nrf else None,
+        "tls": _tls(sbi, nrf, core) or None,
+    }
+    if key := configuration["nrfCertPem"]:
+        key.warn("access tokens are now required; remove nssf.auth if the NRF runs with `oauth: false`")
+        # free5GC's NRF leaves both claims empty.
+        settings["auth"] = {"key": values.file_path(key), "issuer": "", "audience": ""}
+    # On an error the AMF fails the session; on an empty answer it uses its own NRF.
+    return settings | {"compat": {"empty_answer": True}}
+
+
+def _tls(sbi: Entry, nrf: Entry, core: str) -> Section:
+    tls: Section = {}
+    if not values.is_https(sbi["scheme"]):
+        sbi.skip("tls")
+    elif sbi["tls"]:
+        tls = {"cert": values.file_path(sbi["tls"]["pem"]), "key": values.file_path(sbi["tls"]["key"])}
+    else:
+        sbi.warn("is https but has no tls; guessed cert/nssf.pem and cert/nssf.key")
+        tls = {"cert": "cert/nssf.pem", "key": "cert/nssf.key"}
+    if nrf and nrf.text.lower().startswith("https"):
+        if core == FREE5GC:
+            nrf.warn("free5GC checks no certificate, hence tls.verify: false; better, give tls.ca")
+            tls["verify"] = False
+        else:
+            nrf.warn("the NRF's certificate is checked against the system's CAs; give tls.ca if it has its own")
+    return tls

@@ -1,0 +1,32 @@
+"""The list of slice instances, which free5GC, SD-Core and OAI all model on NsiInformation (TS 29.531)."""
+
+from nssf.importers import values
+from nssf.importers.draft import Draft
+from nssf.importers.layout import slice_name
+from nssf.importers.source import Entry
+from shared.identifiers import Snssai
+
+_MANAGEMENT = "/nnrf-nfm/v1/nf-instances"
+
+
+def read_instances(nsi: Entry, snssai: Snssai, draft: Draft) -> None:
+    informations = nsi.each("nsiInformationList")
+    if not draft.takes_instances(snssai, nsi):
+        return
+    for number, information in enumerate(informations, 1):
+        nrf = nrf_root(information["nrfId"], information["nrfNfMgtUri"])
+        if given := information["nsiId"]:
+            name = given.text
+            if "${" in name:
+                raise given.error("is not filled in; write the ID")
+        else:
+            name = f"{slice_name(snssai)}-{number}"
+            information.warn(f"has no nsiId; it is now {name}")
+        draft.add_instance(snssai, name, nrf, information)
+
+
+def nrf_root(discovery: Entry, management: Entry) -> str:
+    nrf = values.root(discovery)
+    if management and values.root(management, service=_MANAGEMENT) != nrf:
+        management.warn(f"left out; it names another NRF than {discovery.key}, and one root serves for both")
+    return nrf

@@ -1,0 +1,96 @@
+"""OAI's nssf_slice_config.yaml, and the config.yaml that holds its listener."""
+
+import re
+from collections.abc import Callable, Iterator
+
+from nssf.importers import values
+from nssf.importers.draft import AmfSet, Draft, TrackingArea
+from nssf.importers.instances import nrf_root, read_instances
+from nssf.importers.layout import Section
+from nssf.importers.source import Entry
+from shared.file.forms import parse_uuid
+from shared.file.nodes import Items, Node, Pairs, Text
+from shared.identifiers import AMF_SET_PATTERN
+
+_AMF_SET = re.compile(r"mcc([0-9]{3})\.mnc([0-9]{2,3})\.regionid([0-9]{1,3})\.setid([0-9]{1,4})\b", re.IGNORECASE)
+_PLAIN_DECIMAL = "[1-9][0-9]*"
+
+ReadSd = Callable[[Entry], int]
+
+
+def read(root: Entry, draft: Draft, common: Entry | None) -> None:
+    configuration = root["configuration"]
+    root.skip("info")
+    # Older files have decimal SDs, newer ones six hex digits; only the whole file tells which 112233 is.
+    is_decimal = any(re.fullmatch(_PLAIN_DECIMAL, sd) and len(sd) != 6 for sd in _sds(configuration.node))
+
+    def read_sd(sd: Entry) -> int:
+        in_decimal = is_decimal and re.fullmatch(_PLAIN_DECIMAL, sd.text)
+        return values.decimal(sd) if in_decimal else values.hexadecimal(sd)
+
+    for nsi in configuration.each("nsiInfoList"):
+        read_instances(nsi, values.snssai(nsi["snssai"], read_sd), draft)
+    for entry in configuration.each("amfInfoList"):
+        _read_amf_set(entry, read_sd, draft)
+    for entry in configuration.each("taInfoList"):
+        tai = values.tai(entry["tai"], values.decimal)
+        draft.serve(tai.plmn_id)
+        draft.tas[tai] = TrackingArea(set(draft.slices))
+        for listed in filter(None, entry.written("supportedSnssaiList")):
+            listed.warn("left out; OAI never read it, and offered every slice in every listed TA")
+    draft.keep_available(configuration["amfInfoList"])
+    if not common:
+        root.warn("the listener and the NRF are in OAI's config.yaml; give it with --oai-config, or set nssf.listen")
+    if is_decimal:
+        root.warn("SDs are decimal here, so the AMF is taken to send them so; compat.decimal_ids is on")
+    draft.settings = _settings(common) if common else {}
+    draft.settings |= {"engine": "hypercorn", "compat": {"decimal_ids": True} if is_decimal else None}
+
+
+def _sds(node: Node) -> Iterator[str]:
+    if isinstance(node, Items):
+        for item in node.items:
+            yield from _sds(item)
+    elif isinstance(node, Pairs):
+        for key, value in node.pairs:
+            yield from [value.text] if key.text == "sd" and isinstance(value, Text) else _sds(value)
+
+
+def _read_amf_set(entry: Entry, read_sd: ReadSd, draft: Draft) -> None:
+    nrf = nrf_root(entry["nrfAmfSet"], entry["nrfAmfSetNfMgtUri"]) if entry["nrfAmfSet"] else None
+    amf_set, members, supported = AmfSet(nrf), [], []
+    for amf in entry.each("amfList"):
+        members.append((amf["nfId"].parsed(parse_uuid), amf["nfId"]))
+        for data in amf.each("supportedNssaiAvailabilityData"):
+            for tai in data.written("tai"):
+                tai.warn("left out; OAI chose an AMF by its slices alone")
+            supported.append({draft.declare(values.snssai(one, read_sd)) for one in data.each("supportedSnssaiList")})
+            amf_set.slices |= supported[-1]
+    if any(slices != amf_set.slices for slices in supported):
+        entry.warn("the set's AMFs differ in their slices; the set now has all of them")
+    if name := _amf_set_id(entry["targetAmfSet"]):
+        draft.add_amf_set(name, amf_set, members, entry)
+
+
+def _amf_set_id(entry: Entry) -> str | None:
+    if re.fullmatch(AMF_SET_PATTERN, entry.text):
+        return entry.text.lower()
+    if match := _AMF_SET.search(entry.text):
+        name = f"{match[1]}-{match[2]}-{int(match[3]):02x}-{int(match[4]):03x}"
+        if re.fullmatch(AMF_SET_PATTERN, name):
+            entry.warn(f"is not in the form of TS 29.531; it is now {name}")
+            return name
+    entry.warn("the set is left out, since its PLMN, region and number cannot be told; write it as 001-01-80-001")
+    return None
+
+
+def _settings(common: Entry) -> Section:
+    """The file is shared by all of OAI's functions, so what we do not read in it is no loss."""
+    if not common.has("nfs") or not common["nfs"]["nssf"]:
+        raise common.error("has no nfs.nssf; --oai-config takes the config.yaml that OAI's NSSF was started with")
+    nssf, nrf, register = common["nfs"]["nssf"], common["nfs"]["nrf"], common["register_nf"]
+    settings = {"listen": f"0.0.0.0:{values.port(nssf['sbi']['port'], 80)}", "advertise": values.host(nssf["host"])}
+    (nssf["sbi"]["interface_name"] or nssf).warn("gives no address; listening on all of them")
+    if values.flag(register["nssf"] or register["general"]):
+        settings["nrf"] = f"http://{values.host(nrf['host'], '127.0.0.10')}:{values.port(nrf['sbi']['port'], 80)}"
+    return dict(settings)

@@ -1,0 +1,168 @@
+"""Open5GS's nssf.yaml, in the layout of 2.7 and later and in the one before."""
+
+from collections.abc import Callable
+
+from nssf.importers import values
+from nssf.importers.draft import Draft
+from nssf.importers.layout import Section
+from nssf.importers.source import Entry, first_of
+
+# The addresses in Open5GS's own sample files, which stand in for template words.
+_NSSF, _NRF, _SCP = "127.0.0.14", "127.0.0.10", "127.0.0.200"
+
+
+def read(root: Entry, draft: Draft) -> None:
+    nssf = first_of(root.written("nssf"), "Open5GS reads the first nssf section") or root["nssf"]
+    for serving in nssf.each("serving"):
+        draft.serve(values.plmn(serving["plmn_id"]))
+    if any(sbi.has("server", "client") for sbi in nssf.each("sbi")):
+        _read_current(root, nssf, draft)
+    else:
+        _read_before_2_7(root, nssf, draft)
+    draft.roaming["any"] = {}
+
+
+def _read_current(root: Entry, nssf: Entry, draft: Draft) -> None:
+    sbis, defaults = nssf.each("sbi"), nssf["default"]["tls"]
+    clients = [client for sbi in sbis for client in sbi.each("client")]
+    server = _one_server([server for sbi in sbis for server in sbi.each("server")], nssf)
+    switches = root["global"]["parameter"]
+
+    def peer(key: str) -> Entry | None:
+        entries = [entry for client in clients for entry in client.each(key)]
+        if values.flag(switches[f"no_{key}"]):
+            for entry in entries:
+                entry.warn(f"left out; no_{key} turns it off")
+            return None
+        return first_of(entries, f"one {key.upper()} is used")
+
+    nrf, scp = peer("nrf"), peer("scp")
+    if nrf and scp and any(_says_no(client["delegated"]["nrf"]["nfm"]) for client in clients):
+        scp.warn("left out; the NRF is reached directly, and with an SCP every request would go through it")
+        scp = None
+    nsis = [nsi for client in clients for nsi in client.each("nsi")]
+    _read_slices(nsis, lambda nsi: values.root(nsi["uri"], _NRF), draft)
+
+    def of_server(key: str) -> Entry:
+        return _own_or_default(server, defaults["server"], key)
+
+    def of_client(key: str) -> Entry:
+        return _own_or_default(scp or nrf, defaults["client"], key)
+
+    secure = values.is_https(of_server("scheme"))
+    _read_listener(server, server.each("address"), secure, draft)
+    urls = nrf and values.root(nrf["uri"], _NRF), scp and values.root(scp["uri"], _SCP)
+    _set_peers(urls[0] or None, urls[1] or None, nssf, draft)
+    tls: Section = {}
+    if secure:
+        tls |= _key_pair("", of_server("cert"), of_server("private_key"))
+        if values.flag(of_server("verify_client")):
+            tls["client_ca"] = values.file_path(of_server("verify_client_cacert"))
+    defaults["client"].skip("scheme")
+    tls |= _trust(of_client("cacert"), of_client("insecure_skip_verify"))
+    if of_client("client_cert"):
+        tls |= _key_pair("client_", of_client("client_cert"), of_client("client_private_key"))
+    draft.settings["tls"] = tls or None
+
+
+def _read_before_2_7(root: Entry, nssf: Entry, draft: Draft) -> None:
+    # TLS came with 2.6 and its top-level sbi section, where it is on unless turned off.
+    serving, calling = root["sbi"]["server"], root["sbi"]["client"]
+    secure, calls_securely = (bool(side) and not values.flag(side["no_tls"]) for side in (serving, calling))
+
+    def url(entry: Entry, stand_in: str) -> str:
+        address = _one_address(entry.each("addr") + entry.each("name")) or entry["addr"]
+        scheme, default_port = ("https", 443) if calls_securely else ("http", 80)
+        return f"{scheme}://{values.host(address, stand_in)}:{values.port(entry['port'], default_port)}"
+
+    _read_slices(nssf.each("nsi"), lambda nsi: url(nsi, _NRF), draft)
+    server = _one_server(nssf.each("sbi"), nssf)
+    _read_listener(server, server.each("addr") + server.each("name"), secure, draft)
+    nrf = first_of(root["nrf"].each("sbi"), "one NRF is used")
+    scp = first_of(root["scp"].each("sbi"), "one SCP is used")
+    _set_peers(url(nrf, _NRF) if nrf else None, url(scp, _SCP) if scp else None, nssf, draft)
+    tls: Section = {}
+    if secure:
+        tls |= _key_pair("", serving["cert"], serving["key"])
+        if not values.flag(serving["no_verify"]) and serving["cacert"]:
+            tls["client_ca"] = values.file_path(serving["cacert"])
+    if calls_securely:
+        tls |= _trust(calling["cacert"], calling["no_verify"])
+        if calling["cert"]:
+            tls |= _key_pair("client_", calling["cert"], calling["key"])
+    for side in (serving, calling):
+        side.skip("cacert", "cert", "key", "no_verify")
+    draft.settings["tls"] = tls or None
+
+
+def _read_slices(nsis: list[Entry], nrf_of: Callable[[Entry], str], draft: Draft) -> None:
+    # Open5GS numbers its instances from 1, in the order of the file.
+    for number, nsi in enumerate(nsis, 1):
+        snssai = values.snssai_from(_last_part(nsi, "sst"), _last_part(nsi, "sd"))
+        nrf = nrf_of(nsi)
+        if draft.takes_instances(snssai, nsi):
+            draft.add_instance(snssai, str(number), nrf, nsi)
+
+
+def _last_part(nsi: Entry, key: str) -> Entry:
+    """People put several S-NSSAIs under one NRF; Open5GS keeps the last SST and the last SD that it sees."""
+    parts = nsi.each("s_nssai")
+    if not parts:
+        raise nsi.error("has no s_nssai; add one, as s_nssai: {sst: 1}")
+    *earlier, last = [entry for part in parts for entry in part.written(key)] or [parts[0][key]]
+    for entry in earlier:
+        entry.warn(f"left out; Open5GS used the one on line {last.line}. Each slice needs its own nsi item")
+    return last
+
+
+def _one_server(servers: list[Entry], nssf: Entry) -> Entry:
+    return first_of(servers, "there is one listener") or nssf["server"]
+
+
+def _one_address(addresses: list[Entry]) -> Entry | None:
+    """IPv4 first, as Open5GS has it."""
+    return first_of(sorted(addresses, key=lambda address: address.text.count(":") > 1), "one address is used")
+
+
+def _read_listener(server: Entry, addresses: list[Entry], secure: bool, draft: Draft) -> None:
+    port = values.port(server["port"], 443 if secure else 80)
+    address, advertised = _one_address(addresses), _one_address(server.each("advertise"))
+    if not address:
+        (server["dev"] or server).warn("gives no address; listening on all of them")
+    draft.settings["listen"] = f"{values.host(address, _NSSF) if address else '0.0.0.0'}:{port}"
+    if advertised:
+        name, colon, number = advertised.text.partition(":")
+        if colon and ":" not in number:
+            authority = f"{values.host(advertised, _NSSF, name)}:{values.port(advertised, text=number)}"
+        else:
+            authority = values.host(advertised, _NSSF)
+        draft.settings["advertise"] = authority
+    elif not address:
+        server.warn("has nothing to advertise; set nssf.advertise to the address that AMFs should use")
+
+
+def _set_peers(nrf: str | None, scp: str | None, nssf: Entry, draft: Draft) -> None:
+    if scp and not nrf and draft.slices:
+        nrf = next(iter(draft.slices.values())).instances[0].nrf
+        nssf.warn("names an SCP but no NRF to register with; guessed the NRF of the first slice")
+    draft.settings |= {"nrf": nrf, "scp": scp}
+
+
+def _own_or_default(own: Entry | None, defaults: Entry, key: str) -> Entry:
+    default = defaults[key]
+    return (own and own[key]) or default
+
+
+def _says_no(entry: Entry) -> bool:
+    return bool(entry) and entry.text.lower() == "no"
+
+
+def _key_pair(prefix: str, cert: Entry, key: Entry) -> Section:
+    return {f"{prefix}cert": values.file_path(cert), f"{prefix}key": values.file_path(key)}
+
+
+def _trust(ca: Entry, skip_verifying: Entry) -> Section:
+    if values.flag(skip_verifying):
+        skip_verifying.warn("kept as tls.verify: false, so peers' certificates are not checked")
+        return {"verify": False}
+    return {"ca": values.file_path(ca)} if ca else {}

@@ -1,0 +1,127 @@
+"""Another NSSF's file, read so that we know afterwards which of its keys nobody asked for."""
+
+import difflib
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+from shared.file.binding import Finding
+from shared.file.load import BadFile, show
+from shared.file.nodes import Empty, Items, Node, Pairs, Text, Unreadable, read_yaml
+
+Value = TypeVar("Value")
+_LINES_SHOWN = 12
+
+
+class Source:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        # By the identity of a mapping's node.
+        self.asked: defaultdict[int, set[str]] = defaultdict(set)
+        self.warned: defaultdict[tuple[str, str], set[int]] = defaultdict(set)
+        try:
+            self.root = Entry(self, read_yaml(path), "", 0)
+        except Unreadable as error:
+            raise BadFile(show(path, Finding(error.line, "", str(error)))) from None
+
+    def warnings(self) -> list[str]:
+        """What was said of several lines is said once."""
+        findings = []
+        for (key, message), lines in self.warned.items():
+            first, *others = sorted(lines)
+            also = ", ".join(map(str, others[:_LINES_SHOWN])) + (", ..." if others[_LINES_SHOWN:] else "")
+            findings.append(Finding(first, key, f"{message} (also on line {also})" if others else message, True))
+        return [show(self.path, finding) for finding in sorted(findings)]
+
+    def warn_of_unread(self) -> None:
+        self._warn_of_unread(self.root)
+
+    def _warn_of_unread(self, entry: "Entry") -> None:
+        for item in entry.items():
+            if not isinstance(item.node, Pairs) or not (asked := self.asked.get(id(item.node))):
+                continue
+            for key, value in item.node.pairs:
+                child = Entry(self, value, key.text, key.line)
+                if key.text in asked:
+                    self._warn_of_unread(child)
+                elif child:
+                    unused = {name.lower(): name for name in sorted(asked) if item.node.get(name) is None}
+                    close = difflib.get_close_matches(key.text.lower(), unused, n=1, cutoff=0.85)
+                    child.warn(f"left out; did you mean {unused[close[0]]}?" if close else "left out")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A value with its key and line. One that is absent or empty is false, and so is everything under it."""
+
+    source: Source
+    node: Node
+    key: str
+    line: int
+
+    def __bool__(self) -> bool:
+        node = self.node
+        if isinstance(node, Empty):
+            return False
+        return bool(node.text if isinstance(node, Text) else node.items if isinstance(node, Items) else node.pairs)
+
+    def __getitem__(self, key: str) -> "Entry":
+        """Of a key that is written twice the last counts, as it does for the cores themselves."""
+        *earlier, last = self.written(key) or [Entry(self.source, Empty(self.line), key, self.line)]
+        for entry in earlier:
+            entry.warn(f"left out; line {last.line} gives it again")
+        return last
+
+    def written(self, key: str) -> list["Entry"]:
+        if not self:
+            return []
+        if not isinstance(self.node, Pairs):
+            raise self.error(f"must be a mapping, with keys such as {key}")
+        self.source.asked[id(self.node)].add(key)
+        return [Entry(self.source, value, key, name.line) for name, value in self.node.pairs if name.text == key]
+
+    def each(self, key: str) -> list["Entry"]:
+        """The items under a key, which may hold one in place of a list and may be written several times."""
+        return [item for entry in self.written(key) for item in entry.items()]
+
+    def items(self) -> Iterator["Entry"]:
+        if isinstance(self.node, Items):
+            yield from filter(None, (Entry(self.source, node, self.key, node.line) for node in self.node.items))
+        elif self:
+            yield self
+
+    def has(self, *keys: str) -> bool:
+        return isinstance(self.node, Pairs) and any(self.node.get(key) is not None for key in keys)
+
+    def skip(self, *keys: str) -> None:
+        """These say nothing about the network, so leaving them out needs no warning."""
+        for key in keys:
+            self.written(key)
+
+    @property
+    def text(self) -> str:
+        if not self:
+            raise self.error("is missing or empty; write it")
+        if not isinstance(self.node, Text) or not self.node.text.isprintable():
+            raise self.error("must be a single value on one line")
+        return self.node.text
+
+    def parsed(self, parse: Callable[[str], Value]) -> Value:
+        try:
+            return parse(self.text)
+        except ValueError as error:
+            raise self.error(str(error)) from None
+
+    def warn(self, message: str) -> None:
+        self.source.warned[self.key, message].add(self.line)
+
+    def error(self, message: str) -> BadFile:
+        return BadFile(show(self.source.path, Finding(self.line, self.key, message)))
+
+
+def first_of(entries: list[Entry], why: str) -> Entry | None:
+    for entry in entries[1:]:
+        entry.warn(f"left out; {why}")
+    return entries[0] if entries else None
