@@ -52,6 +52,11 @@ class Grants:
             return None
         return grant
 
+    def latest(self, grant: Grant) -> Grant:
+        """A DTLS session can outlast its grant's place here, and its key's token be uploaded anew."""
+        held = self.find(grant.name)
+        return held if held and held.key == grant.key else grant
+
     def offer(self, grant: Grant) -> None:
         """Its name must be free."""
         same_key = [other for other in self._by_key.get(grant.key, ()) if other.name in self._unused]

@@ -14,7 +14,7 @@ from snsce.ace.keys import InputMaterial, Key, PreSharedKey, member, parse_cnf
 from snsce.ace.labels import Parameter, Profile, TokenError
 from snsce.client.credentials import Credentials
 from snsce.client.errors import NoAnswer, NoToken, Refused
-from snsce.client.link import Link, LinkLost, address_of, path_of
+from snsce.client.link import HandshakeFailed, Link, LinkLost, address_of, path_of
 from snsce.coap.cbor import parse_cbor
 from snsce.coap.dtls import MAX_IDENTITY
 from snsce.coap.formats import ACE_CBOR, CWT
@@ -41,25 +41,33 @@ def refused(answer: Message) -> Refused:
 async def get_access(credentials: Credentials, profile: Profile) -> Access:
     """Asks the issuer, over DTLS with the client ID as the PSK identity and the secret as the key."""
     url = credentials.token_url
+    try:
+        link = await Link.open(url, (credentials.client_id.encode(), credentials.secret.encode()))
+        async with contextlib.aclosing(link):
+            # In RFC 9200 clause 5.8.1 the issuer chooses the profile. Only if that does not fit do we name one.
+            access = await _ask(link, credentials, None)
+            fits = isinstance(access.key, InputMaterial) == (profile is Profile.COAP_OSCORE)
+            return access if fits else await _ask(link, credentials, profile)
+    except LinkLost as lost:
+        hint = "; check the client ID and the secret" if isinstance(lost, HandshakeFailed) else ""
+        raise NoToken(f"no access token from {address_of(url)}: {lost}{hint}") from None
+    except Problem as problem:
+        raise NoToken(f"no access token: in the issuer's answer, {problem.detail}") from None
+
+
+async def _ask(link: Link, credentials: Credentials, profile: Profile | None) -> Access:
     asked = {
         Parameter.AUDIENCE: credentials.audience,
         Parameter.SCOPE: credentials.scope,
         Parameter.ACE_PROFILE: profile,
     }
-    try:
-        link = await Link.open(url, (credentials.client_id.encode(), credentials.secret.encode()))
-        async with contextlib.aclosing(link):
-            answer = await link.request(_post(path_of(url), ACE_CBOR, cbor2.dumps(asked)))
-        if not answer.code.is_successful():
-            raise NoToken(f"no access token: the issuer answered {_denial(answer)}")
-        granted = parse_cbor(answer.payload)
-        token = member(granted, Parameter.ACCESS_TOKEN, bytes, "access_token")
-        key = parse_cnf(member(granted, Parameter.CNF, dict, "cnf"))
-    except LinkLost as lost:
-        hint = "; check the client ID and the secret" if "DTLS" in str(lost) else ""
-        raise NoToken(f"no access token from {address_of(url)}: {lost}{hint}") from None
-    except Problem as problem:
-        raise NoToken(f"no access token: in the issuer's answer, {problem.detail}") from None
+    answer = await link.request(_post(path_of(credentials.token_url), ACE_CBOR, cbor2.dumps(asked)))
+    if not answer.code.is_successful():
+        wanted = f" for the profile {profile.name.lower()}" if profile else ""
+        raise NoToken(f"no access token{wanted}: the issuer answered {_denial(answer)}")
+    granted = parse_cbor(answer.payload)
+    token = member(granted, Parameter.ACCESS_TOKEN, bytes, "access_token")
+    key = parse_cnf(member(granted, Parameter.CNF, dict, "cnf"))
     lifetime = granted.get(Parameter.EXPIRES_IN)
     return Access(token, key, time.monotonic() + 0.8 * (lifetime if isinstance(lifetime, int) else math.inf))
 

@@ -21,6 +21,10 @@ class LinkLost(Exception):
     """Says why, in a few words."""
 
 
+class HandshakeFailed(LinkLost):
+    """The server is there, but DTLS did not agree on a key."""
+
+
 class _Impatient(TransportTuning):  # type: ignore[misc]
     MAX_RETRANSMIT = 1
 
@@ -35,37 +39,41 @@ def path_of(url: str) -> tuple[str, ...]:
 
 
 class Link:
-    def __init__(self, connected: socket.socket, psk: tuple[bytes, bytes] | None) -> None:
-        self.lost: str | None = None
+    def __init__(self, address: Address, connected: socket.socket, psk: tuple[bytes, bytes] | None) -> None:
+        self._address = address
+        self._lost: LinkLost | None = None
         self._ready = asyncio.Event()
         self._psk = psk
         self._has_answered = False
         self._endpoint = Endpoint()
-        self._udp = Udp(connected, self._on_datagram, lambda failure: self.on_closed(_why(failure)))
+        self._udp = Udp(connected, self._on_datagram, lambda failure: self._lose(LinkLost(_why(failure))))
         self._session = Session(self, self._udp.send, server=False) if psk else None
         self._peer = Peer("server", (self._session or self._udp).send)
 
     @classmethod
     async def open(cls, url: str, psk: tuple[bytes, bytes] | None = None) -> Self:
         """With a PSK identity and key, it returns once the DTLS handshake is done."""
+        address = address_of(url)
         try:
-            link = cls(await connect(address_of(url)), psk)
+            link = cls(address, await connect(address), psk)
         except (OSError, UnicodeError) as failure:
             raise LinkLost(_why(failure)) from None
         try:
             if link._session:
                 link._session.advance()
                 await link._ready.wait()
-            if link.lost:
-                raise LinkLost(link.lost)
+            if link._lost:
+                raise link._lost
         except BaseException:
             await link.aclose()
             raise
         return link
 
     async def request(self, message: Message, oscore: object = None) -> Message:
-        if self.lost:
-            raise LinkLost(self.lost)
+        if self._lost:
+            raise self._lost
+        host, port = self._address  # always named: TS 24.549 clause 6.2.2.4
+        message.opt.uri_host, message.opt.uri_port = f"[{host}]" if ":" in host else host, port
         if self._session and self._has_answered:
             # A server that has forgotten the session stays silent, so waiting longer would not help.
             message.transport_tuning = _Impatient()
@@ -76,7 +84,7 @@ class Link:
             if (answer := unprotected.plain_message).code.is_successful():
                 raise LinkLost("its answer was not protected") from None
         except (error.Error, IndexError, AttributeError) as failure:  # the last two, on some malformed answers
-            raise LinkLost(self.lost or str(failure) or type(failure).__name__) from None
+            raise self._lost or LinkLost(str(failure) or type(failure).__name__) from None
         self._has_answered = True
         return answer
 
@@ -90,9 +98,7 @@ class Link:
         self._endpoint.receive(self._peer, plaintext)
 
     def on_closed(self, reason: str) -> None:
-        self.lost = self.lost or reason
-        self._ready.set()
-        self._endpoint.lose(self._peer, reason)
+        self._lose(LinkLost(reason) if self._ready.is_set() else HandshakeFailed(reason))
 
     async def aclose(self) -> None:
         if self._session:
@@ -100,6 +106,11 @@ class Link:
         self.on_closed("closed")
         self._udp.close()
         await self._endpoint.close()
+
+    def _lose(self, why: LinkLost) -> None:
+        self._lost = self._lost or why
+        self._ready.set()
+        self._endpoint.lose(self._peer, str(why))
 
     def _on_datagram(self, datagram: bytes, _route: Route) -> None:
         if not self._session:

@@ -1,6 +1,7 @@
 """Carries a client's calls over coap:// with OSCORE, or coaps:// with DTLS."""
 
 import asyncio
+import contextlib
 import time
 from typing import Any
 
@@ -9,10 +10,10 @@ from aiocoap import Code, Message
 
 from shared.problem import Problem
 from snsce.ace.labels import Profile
-from snsce.client.ace import dtls_psk, get_access, oscore_context, refused
+from snsce.client.ace import Access, dtls_psk, get_access, oscore_context, refused
 from snsce.client.credentials import Credentials
-from snsce.client.errors import NoAnswer, NoToken
-from snsce.client.link import Link, LinkLost, address_of, path_of
+from snsce.client.errors import NoAnswer, NoToken, Refused
+from snsce.client.link import HandshakeFailed, Link, LinkLost, address_of, path_of
 from snsce.coap.cbor import parse_cbor
 from snsce.coap.formats import CBOR
 from snsce.coap.oscore import SecurityContext
@@ -21,13 +22,14 @@ from snsce.coap.oscore import SecurityContext
 class OverCoap:
     def __init__(self, url: str, credentials: Credentials, authz_info: str | None, timeout: float) -> None:
         self._url = url
+        self._profile = Profile.COAP_DTLS if url.startswith("coaps:") else Profile.COAP_OSCORE
         self._credentials = credentials
         self._authz_info = authz_info
         self._timeout = timeout
         self._one_at_a_time = asyncio.Lock()  # RFC 7252 clause 4.7
         self._link: Link | None = None
         self._context: SecurityContext | None = None
-        self._renew_at = 0.0
+        self._access: Access | None = None
 
     async def call(self, method: str, path: tuple[str, ...], body: object) -> Any:
         request = Message(code=Code[method], uri_path=(*path_of(self._url), *path))
@@ -37,7 +39,7 @@ class OverCoap:
             try:
                 answer = await self._exchange(request, asyncio.get_running_loop().time() + self._timeout)
             except BaseException as failure:
-                await self.aclose()
+                await self._disconnect()
                 if isinstance(failure, LinkLost | TimeoutError):
                     reason = str(failure) or f"no answer within {self._timeout:g} s"
                     raise NoAnswer(f"{address_of(self._url)} cannot be reached: {reason}") from None
@@ -50,38 +52,46 @@ class OverCoap:
             raise NoAnswer(f"in the server's answer, {problem.detail}") from None
 
     async def aclose(self) -> None:
+        async with self._one_at_a_time:  # or a call under way would take this for a loss, and enrol again
+            await self._disconnect()
+
+    async def _disconnect(self) -> None:
         link, self._link, self._context = self._link, None, None
         if link:
             await link.aclose()
 
     async def _exchange(self, request: Message, deadline: float) -> Message:
-        if self._link and time.monotonic() < self._renew_at:
-            # If the server has restarted or the token has run out, enrol again. Every call is safe to repeat.
-            try:
-                async with asyncio.timeout_at(deadline):
-                    answer = await self._link.request(request.copy(), self._context)
-                if answer.code is not Code.UNAUTHORIZED:
-                    return answer
-            except LinkLost:
-                pass
-        await self.aclose()
-        link = await self._enrol(deadline)
-        async with asyncio.timeout_at(deadline):
-            return await link.request(request, self._context)
+        """Tries the channel that it has, then a new one with the same token, then a new token.
 
-    async def _enrol(self, deadline: float) -> Link:
-        profile = Profile.COAP_DTLS if self._url.startswith("coaps:") else Profile.COAP_OSCORE
+        Every call is safe to repeat. A server's restart thus needs no issuer, and sends no crowd to it.
+        """
+        if self._access and time.monotonic() < self._access.renew_at:
+            async with asyncio.timeout_at(deadline):
+                with contextlib.suppress(LinkLost):
+                    if self._link and _knows_us(answer := await self._link.request(request.copy(), self._context)):
+                        return answer
+                with contextlib.suppress(HandshakeFailed, Refused):
+                    if _knows_us(answer := await self._enrol_and_ask(self._access, request.copy())):
+                        return answer
         try:
             async with asyncio.timeout_at(deadline):
-                access = await get_access(self._credentials, profile)
+                access = await get_access(self._credentials, self._profile)
         except TimeoutError:
             issuer = address_of(self._credentials.token_url)
             raise NoToken(f"no access token from {issuer} within {self._timeout:g} s") from None
         async with asyncio.timeout_at(deadline):
-            if profile is Profile.COAP_DTLS:
-                self._link = await Link.open(self._url, await dtls_psk(access, self._authz_info))
-            else:
-                self._link = await Link.open(self._url)
-                self._context = await oscore_context(self._link, (*path_of(self._url), "authz-info"), access)
-        self._renew_at = access.renew_at
-        return self._link
+            return await self._enrol_and_ask(access, request)
+
+    async def _enrol_and_ask(self, access: Access, request: Message) -> Message:
+        await self._disconnect()
+        if self._profile is Profile.COAP_DTLS:
+            self._link = await Link.open(self._url, await dtls_psk(access, self._authz_info))
+        else:
+            self._link = await Link.open(self._url)
+            self._context = await oscore_context(self._link, (*path_of(self._url), "authz-info"), access)
+        self._access = access
+        return await self._link.request(request, self._context)
+
+
+def _knows_us(answer: Message) -> bool:
+    return answer.code is not Code.UNAUTHORIZED

@@ -45,6 +45,7 @@ class Front:
     async def _through_dtls(self, request: Message) -> Message:
         grant = psk_of(request)
         assert isinstance(grant, Grant)
+        grant = self._authorizer.psks.latest(grant)
         if grant.expires <= time.time():
             return self._authorizer.unauthorized("the access token has expired")
         return await self._route(request, grant, request.remote)

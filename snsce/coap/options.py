@@ -28,18 +28,18 @@ class _Form(NamedTuple):
 _KNOWN = {
     3: _Form("Uri-Host", 255, text=True),
     7: _Form("Uri-Port", 2),
-    8: _Form("Location-Path", 255, repeats=True, text=True),
+    8: _Form("Location-Path", 255, text=True),
     9: _Form("OSCORE", 255),
     11: _Form("Uri-Path", 255, repeats=True, text=True),
     12: _Form("Content-Format", 2),
     14: _Form("Max-Age", 4),
     15: _Form("Uri-Query", 255, repeats=True, text=True),
     17: _Form("Accept", 2),
-    20: _Form("Location-Query", 255, repeats=True, text=True),
+    20: _Form("Location-Query", 255, text=True),
     23: _Form("Block2", 3),
     27: _Form("Block1", 3),
     60: _Form("Size1", 4),
-    292: _Form("Request-Tag", 8, repeats=True),
+    292: _Form("Request-Tag", 8),
 }
 
 
@@ -56,7 +56,7 @@ def check_options(raw: bytes) -> None:
         if form := _KNOWN.get(number):
             if len(value) > form.longest:
                 raise bad_option(f"{form.name} is longer than {form.longest} bytes")
-            if number == previous and not form.repeats:
+            if number == previous and number % 2 and not form.repeats:  # of an elective one, the first counts
                 raise bad_option(f"{form.name} is repeated")
             if form.text and value.decode(errors="replace").encode() != value:
                 raise bad_option(f"{form.name} is not UTF-8")

@@ -87,6 +87,11 @@ class SecurityContext(oscore.CanProtect, oscore.CanUnprotect, oscore.SecurityCon
     def post_seqnoincrease() -> None:
         """aiocoap's hook for saving the counters."""
 
+    def _split_message(self, message: Message, request_id: object) -> tuple[Message, bytes]:
+        outer, plaintext = super()._split_message(message, request_id)
+        outer.opt.uri_port = message.opt.uri_port  # Class U (clause 4.1), which aiocoap leaves out of both parts
+        return outer, plaintext
+
     def _post_decrypt_checks(self, _aad: bytes, plaintext: bytes, outer: Message, request_id: Any) -> None:
         try:
             check_options(plaintext[1:])

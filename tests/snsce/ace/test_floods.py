@@ -135,3 +135,11 @@ async def test_one_key_cannot_take_every_session():
         assert greedy.closed
         for device in (other, latest, await devices.secure()):
             assert (await device.ask(put())).code is Code.CHANGED
+
+
+async def test_a_session_outlasts_a_flood_that_ends_with_its_own_overheard_token():
+    async with front(pending=2) as devices:
+        device, flooder = await devices.secure(), devices.stranger()
+        for token in (*(devices.token(new_key(Profile.COAP_DTLS)) for _ in range(4)), device.token):
+            assert (await flooder.ask(bare_upload(token))).code is Code.CREATED
+        assert (await device.ask(put())).code is Code.CHANGED

@@ -41,19 +41,47 @@ async def world():
         gc.collect()  # an exception that no one retrieved shows now
 
 
+def spy(monkeypatch, owner, name):
+    """The last argument of each call to a method."""
+    seen, handler = [], getattr(owner, name)
+    monkeypatch.setattr(owner, name, lambda *given: seen.append(given[-1]) or handler(*given))
+    return seen
+
+
 def adapt(client):
     return client.adapt("one", "2-000001", ues=["robot-1"])
 
 
 @both
 async def test_calls_at_the_same_time_share_one_enrolment(world, scheme, monkeypatch):
-    keys, new_key = [], ace.new_key
-    monkeypatch.setattr(ace, "new_key", lambda profile: keys.append(profile) or new_key(profile))
+    asked = spy(monkeypatch, ace._TokenEndpoint, "_grant")
     client = world.client(scheme)
     ues = [f"robot-{number}" for number in range(100)]
     statuses = await asyncio.gather(*(client.adapt("one", "1", ues=ues[start:]) for start in range(5)))
     assert [len(status.ues) for status in statuses] == [100, 99, 98, 97, 96]
-    assert len(keys) == 1
+    # A profile is named only when the issuer's own choice, OSCORE, does not fit.
+    assert [body[38] for body in asked] == {"coap": [None], "coaps": [None, 1]}[scheme]
+
+
+@both
+async def test_requests_name_the_host_and_the_port(world, scheme, monkeypatch):
+    seen = spy(monkeypatch, front_module.Front, "_through_oscore" if scheme == "coap" else "_through_dtls")
+    port = (world.udp if scheme == "coap" else world.dtls).port
+    await adapt(world.client(scheme, f"localhost:{port}"))
+    assert [(request.opt.uri_host, request.opt.uri_port) for request in seen] == [("localhost", port)]
+
+
+@both
+async def test_closing_waits_for_a_call_under_way(world, scheme):
+    client = world.client(scheme)
+    await adapt(client)
+    world.service.may_answer.clear()
+    call = asyncio.create_task(adapt(client))
+    await eventually(lambda: len(world.service.changes) == 2)
+    asyncio.get_running_loop().call_soon(world.service.may_answer.set)
+    await client.aclose()
+    assert (await call).configuration_id == "one"
+    assert len(world.service.changes) == 2
 
 
 @both

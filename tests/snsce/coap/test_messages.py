@@ -6,7 +6,7 @@ import socket
 
 import cbor2
 import pytest
-from aiocoap import ACK, CON, NON, RST, Code, Message
+from aiocoap import ACK, CON, NON, RST, Code, Message, OptionNumber
 
 from shared.errors import Failure
 from shared.file.load import BadFile, load
@@ -277,3 +277,10 @@ async def test_another_request_with_a_used_message_id_is_not_given_the_old_answe
     first, second = device.encode(get(CORE)), device.encode(get())
     assert (await device.exchange(first)).code is Code.CONTENT
     assert (await device.exchange(first[:8] + second[8:])).code is Code.UNAUTHORIZED
+
+
+async def test_of_a_repeated_elective_option_the_first_counts(devices):
+    device = await devices.secure()
+    request = put()
+    request.opt.add_option(OptionNumber.CONTENT_FORMAT.create_option(value=0))
+    assert (await device.ask(request)).code is Code.CHANGED
