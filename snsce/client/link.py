@@ -5,7 +5,7 @@ import socket
 from typing import Self
 from urllib.parse import unquote, urlsplit
 
-from aiocoap import Message, TransportTuning, error
+from aiocoap import Message, TransportTuning
 
 from shared.settings import Address
 from snsce.coap.dtls import Session
@@ -83,7 +83,7 @@ class Link:
             # OSCORE's own refusals come in the clear. A success like that could be anyone's.
             if (answer := unprotected.plain_message).code.is_successful():
                 raise LinkLost("its answer was not protected") from None
-        except (error.Error, IndexError, AttributeError) as failure:  # the last two, on some malformed answers
+        except Exception as failure:  # not only aiocoap's own errors: it trips over malformed answers in many ways
             raise self._lost or LinkLost(str(failure) or type(failure).__name__) from None
         self._has_answered = True
         return answer

@@ -22,8 +22,10 @@ _EXCHANGE_LIFETIME = TransportTuning().EXCHANGE_LIFETIME
 _MAX_UNACKNOWLEDGED = 1000  # late answers that are being retransmitted; more are sent once
 _MAX_QUEUED = 16  # and those that wait behind one, for each peer
 
-# aiocoap warns of each odd datagram, which would let anyone fill the log.
-logging.getLogger("aiocoap").setLevel(logging.ERROR)
+# aiocoap warns of each odd datagram, which would let anyone fill the log, and logs block errors that it also raises.
+_LOGGER = "snsce.coap.aiocoap"
+logging.getLogger(_LOGGER).setLevel(logging.ERROR)
+logging.getLogger(f"{_LOGGER}.blockwise-requester").setLevel(logging.CRITICAL)
 
 
 class Peer(interfaces.EndpointAddress):  # type: ignore[misc]
@@ -56,7 +58,7 @@ class Endpoint:
     def __init__(self, handler: Handler = _no_resources, duplicates: int = 16) -> None:
         self._handler = handler
         self._answering: set[asyncio.Task[None]] = set()
-        self._context = Context(loop=asyncio.get_running_loop(), loggername="aiocoap")
+        self._context = Context(loop=asyncio.get_running_loop(), loggername=_LOGGER)
         self._context.render_to_pipe = self._start_answering
         self._tokens = TokenManager(self._context)
         self._tokens.token_interface = self._messages = _Messages(self._tokens, duplicates)

@@ -173,6 +173,22 @@ async def test_a_success_that_oscore_does_not_vouch_for_is_not_believed(world, m
         await world.client("coap").withdraw("one")
 
 
+@both
+@pytest.mark.parametrize(
+    "blocks", [{"block2": (0, True, 0)}, {"block2": (1, True, 6)}, {"block2": (0, True, 7)}, {"block1": (3, True, 6)}]
+)
+async def test_an_answer_whose_blocks_do_not_fit_is_no_answer(world, scheme, blocks, monkeypatch, caplog):
+    async def misfit(*_):
+        return Message(code=Code.CHANGED, payload=bytes(20), **blocks)
+
+    client = world.client(scheme)
+    await adapt(client)
+    monkeypatch.setattr(front_module.Front, "_route", misfit)
+    with pytest.raises(NoAnswer):
+        await adapt(client)
+    assert not caplog.records
+
+
 @pytest.mark.parametrize(
     ("url", "credentials", "words"),
     [
