@@ -1,6 +1,7 @@
 """Settings that both servers' sections of the network file have."""
 
 import ipaddress
+import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -63,7 +64,8 @@ StoreLocation = Annotated[
 def missing_files(section: object) -> Iterator[Fault]:
     """Only warnings: a file is often checked on another machine than the one that serves it."""
     for key, value in vars(section).items():
-        if isinstance(value, Path) and not value.is_file():
+        # Path.is_file raises for a folder that we may not enter, and for a name that is too long.
+        if isinstance(value, Path) and not os.path.isfile(value):  # noqa: PTH113
             yield Fault((key,), f"there is no file {value}; put it there before serving", warning=True)
 
 
