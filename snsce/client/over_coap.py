@@ -40,6 +40,8 @@ class OverCoap:
                 answer = await self._exchange(request, asyncio.get_running_loop().time() + self._timeout)
             except BaseException as failure:
                 await self._disconnect()
+                if isinstance(failure, HandshakeFailed):
+                    raise NoAnswer(f"{address_of(self._url)} did not accept the access token: {failure}") from None
                 if isinstance(failure, LinkLost | TimeoutError):
                     reason = str(failure) or f"no answer within {self._timeout:g} s"
                     raise NoAnswer(f"{address_of(self._url)} cannot be reached: {reason}") from None

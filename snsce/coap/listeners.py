@@ -16,7 +16,15 @@ from shared.settings import Address
 from snsce.coap.dtls import Session
 from snsce.coap.endpoint import Endpoint, Handler, Peer
 from snsce.coap.problems import refusal
-from snsce.coap.records import APPLICATION_DATA, CHANGE_CIPHER_SPEC, DECRYPT_ERROR, HANDSHAKE, Record, records
+from snsce.coap.records import (
+    APPLICATION_DATA,
+    CHANGE_CIPHER_SPEC,
+    DECRYPT_ERROR,
+    HANDSHAKE,
+    ILLEGAL_PARAMETER,
+    Record,
+    records,
+)
 from snsce.coap.settings import Caps
 from snsce.coap.udp import Route, Udp, bind
 
@@ -78,7 +86,7 @@ class _Accepted:
     """A client's session, from its first ClientHello."""
 
     def __init__(self, listener: "_Listener", route: Route, client_random: bytes) -> None:
-        self.dtls = Session(self, functools.partial(listener.udp.send, route=route), server=True)
+        self.dtls = Session(self, self._transmit, server=True)
         self.route = route
         self.client_random = client_random
         self.peer = Peer(self, self.dtls.send)
@@ -88,6 +96,7 @@ class _Accepted:
         self._identity: bytes | None = None
         self._records_left = _HANDSHAKE_RECORDS
         self._finishing = False
+        self._refused = False
 
     def receive(self, record: Record) -> None:
         self._identity = record.psk_identity or self._identity
@@ -109,6 +118,7 @@ class _Accepted:
             self.key = self._listener.authenticate(self._identity or identity)
         except Problem as problem:
             refusals.log(problem.detail, cause=problem.cause, during="DTLS handshake")
+            self._refused = True
             return None
         return identity, self.key.secret
 
@@ -123,6 +133,10 @@ class _Accepted:
         self._listener.forget(self)
         if self.dtls.established:
             self._listener.endpoint.lose(self.peer, reason)
+
+    def _transmit(self, datagram: bytes) -> None:
+        # For a refused identity OpenSSL says unknown_psk_identity; RFC 9202 clause 3.3.2 wants another alert.
+        self._listener.udp.send(ILLEGAL_PARAMETER if self._refused else datagram, self.route)
 
 
 class _Listener:

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 CHANGE_CIPHER_SPEC, HANDSHAKE, APPLICATION_DATA = 20, 22, 23
-# A fatal alert in epoch 0, numbered past any record of a handshake.
+# Fatal alerts in epoch 0, numbered past any record of a handshake.
+ILLEGAL_PARAMETER = bytes.fromhex("15 fefd 0000 000000001000 0002 02 2f")
 DECRYPT_ERROR = bytes.fromhex("15 fefd 0000 000000001000 0002 02 33")
 _CLIENT_HELLO, _CLIENT_KEY_EXCHANGE = 1, 16
 _RECORD_HEAD, _MESSAGE_HEAD = 13, 12

@@ -18,7 +18,7 @@ KEY = new_key(Profile.COAP_DTLS)
 
 @pytest.mark.parametrize("form", [bare_upload, upload])
 async def test_an_uploaded_token_is_named_by_its_kid(devices, form):
-    assert "unknown psk" in (await devices.stranger(DtlsDevice).shake_hands(KEY.identity, KEY.secret)).closed
+    assert "illegal parameter" in (await devices.stranger(DtlsDevice).shake_hands(KEY.identity, KEY.secret)).closed
     assert (await devices.stranger().ask(form(devices.token(KEY)))).code is Code.CREATED
     device = await devices.stranger(DtlsDevice).shake_hands(KEY.identity, KEY.secret)
     assert device.session._connection.get_cipher_name() == "PSK-AES128-CCM8"
@@ -34,7 +34,7 @@ async def test_a_handshake_fails_without_a_good_token_and_its_key(devices):
         devices.token(KEY, claims={3: "other"}),
         devices.token(KEY, claims={8: {4: {1: 1, 2: KEY.secret}}}),
     ):
-        assert "unknown psk" in (await devices.stranger(DtlsDevice).shake_hands(identity, KEY.secret)).closed
+        assert "illegal parameter" in (await devices.stranger(DtlsDevice).shake_hands(identity, KEY.secret)).closed
     assert "decrypt error" in (await devices.stranger(DtlsDevice).shake_hands(token, b"a guess")).closed
 
 

@@ -151,7 +151,7 @@ async def test_a_token_that_the_server_does_not_trust(world):
     world.issuer.ace_key = bytes(16)
     with pytest.raises(Refused, match=r"401.*issuer's key"):
         await adapt(world.client("coap"))
-    with pytest.raises(NoAnswer, match="unknown psk identity"):
+    with pytest.raises(NoAnswer, match=r"did not accept the access token.*illegal parameter"):
         await adapt(world.client("coaps"))
 
 
