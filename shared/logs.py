@@ -43,11 +43,15 @@ class Throttled:
         self._per_second = per_second
         self._second = self._written = self._skipped = 0
 
-    def log(self, message: str, **fields: object) -> None:
+    def skips(self) -> bool:
+        """Whether a line would be left out now, and counts it if so: ask before making a costly one."""
         if (second := int(time.monotonic())) != self._second:
             self._second, self._written = second, 0
-        if self._written >= self._per_second:
-            self._skipped += 1
+        self._skipped += (full := self._written >= self._per_second)
+        return full
+
+    def log(self, message: str, **fields: object) -> None:
+        if self.skips():
             return
         if self._skipped:
             fields["lines_skipped"] = self._skipped

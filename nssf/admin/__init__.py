@@ -1,0 +1,1 @@
+"""The admin listener, and the commands that call it."""

@@ -1,0 +1,111 @@
+"""The routes of the admin listener."""
+
+import asyncio
+import re
+from importlib.metadata import version
+
+from quart import Quart, Response, request
+
+from nssf import metrics
+from nssf.admin import views
+from nssf.admin.switches import Switch, set_disabled
+from nssf.availability.events import is_in_doubt
+from nssf.availability.service import Caller
+from nssf.crew import Crew
+from nssf.peers.nrf import Registration
+from nssf.records import TOLD
+from nssf.selection.asking import Asked, query_string
+from nssf.selection.explanation import explain
+from nssf.worker import Worker
+from shared.http.admin import make_admin_app, operator
+from shared.http.app import json_response, no_content, read_json
+from shared.problem import Problem, bad_input
+from shared.settings import Admin
+
+_MAX_AREAS = 100
+
+
+def admin_app(settings: Admin, worker: Worker, crew: Crew, registration: Registration | None) -> Quart:
+    live, own_id = worker.live, worker.sbi.instance_id
+
+    async def counts() -> metrics.Counts:
+        return metrics.merged([*await crew.counts(), worker.tally.copy()])
+
+    async def exposition() -> bytes:
+        return await asyncio.to_thread(metrics.exposition, await counts(), _gauges(worker, registration))
+
+    app = make_admin_app(f"NSSF-{own_id}", settings, "nssf", exposition)
+
+    @app.before_request
+    async def check_instance() -> None:
+        """Two NSSFs on one machine may both leave their admin address to the default."""
+        if request.headers.get("sliceplane-instance", own_id) != own_id:
+            raise Problem(409, "WRONG_INSTANCE", "another NSSF has this admin address; set nssf.admin.listen")
+
+    @app.get("/api/v1/status")
+    async def status() -> Response:
+        state, told = live.state, dict(live.store.rows(TOLD))
+
+        def make() -> views.Status:
+            return views.Status(
+                id=own_id,
+                version=version("sliceplane"),
+                plmns=[str(plmn) for plmn in state.file.plmns],
+                nrf=registration.state if registration else "none",
+                store=live.store.name,
+                store_available=live.store.available,
+                workers=state.file.nssf.workers,
+                slices=views.slice_views(state.snapshot),
+                amfs=views.amf_views(state),
+                subscriptions=views.subscription_views(state, told),
+            )
+
+        return json_response(await asyncio.to_thread(make))
+
+    @app.get("/api/v1/map")
+    async def slice_map() -> Response:
+        page = request.args.get("area", ""), _number("offset", 0), min(_number("limit", 20), _MAX_AREAS)
+        return json_response(await asyncio.to_thread(views.slice_map, live.state.snapshot, *page))
+
+    @app.get("/api/v1/refusals")
+    async def refusals() -> Response:
+        return json_response((await counts()).refusals[::-1])
+
+    @app.post("/api/v1/explain")
+    async def explanation() -> Response:
+        asked, state = await read_json(Asked), live.state
+        sent = query_string(asked, state.file.nssf.compat.decimal_ids)
+        return json_response(await asyncio.to_thread(explain, state.file, state.snapshot, sent))
+
+    @app.post("/api/v1/<any(disable, enable):verb>")
+    async def switch(verb: str) -> Response:
+        return json_response(await set_disabled(live, await read_json(Switch), verb == "disable", operator()))
+
+    @app.delete("/api/v1/reports/<nf_id>")
+    async def drop_report(nf_id: str) -> Response:
+        await worker.availability.delete_report(nf_id.lower(), Caller(operator()))
+        return no_content()
+
+    return app
+
+
+def _gauges(worker: Worker, registration: Registration | None) -> metrics.Gauges:
+    state, store = worker.live.state, worker.live.store
+    owed = sum(is_in_doubt(told.facts.values()) for told in store.rows(TOLD).values())
+    gauges: dict[str, tuple[str, float]] = {
+        "notification_backlog": ("Subscribers that are owed a notification.", owed),
+        "subscriptions": ("Subscriptions in force.", len(state.subscriptions)),
+        "reports": ("AMFs that have reported.", len(state.rows.reports)),
+        "disabled_slices": ("Slices that are out of service.", state.snapshot.disabled.bit_count()),
+        "store_up": ("Whether the store answers.", store.available),
+    }
+    if registration:
+        gauges["nrf_registered"] = ("Whether the NRF holds our profile.", registration.state == "registered")
+    return gauges
+
+
+def _number(name: str, default: int) -> int:
+    text = request.args.get(name, str(default))
+    if not re.fullmatch("[0-9]{1,9}", text):
+        raise bad_input("OPTIONAL_QUERY_PARAM_INCORRECT", f"query: {name}", "must be a whole number")
+    return int(text)

@@ -1,0 +1,179 @@
+"""Sends subscribers what they are owed, and ends subscriptions that expire. One process at a time leads."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import msgspec
+from msgspec.structs import replace
+
+from nssf.availability.delivery import Courier, Outcome
+from nssf.availability.events import Facts, confirmed
+from nssf.availability.service import end_subscription
+from nssf.availability.subscriptions import Subscription
+from nssf.live import Live
+from nssf.metrics import Tally
+from nssf.records import TOLD, Told
+from nssf.state import State
+from shared.logs import Throttled, audit
+from shared.problem import Problem
+from shared.running import backoff, cancel, wait_for_event
+
+_MAX_BYTES_IN_FLIGHT = 128_000_000
+_LONGEST_BACKOFF = 10
+_RETRIES_PER_SECOND = 100  # of all failing subscribers together, once backoff has run its course
+_GATHER_SECONDS = 0.02  # so that many outcomes share one write
+
+_failures = Throttled(__name__, logging.WARNING, per_second=2)
+
+
+@dataclass
+class _Progress:
+    subscription: Subscription
+    checked: int = -1  # the generation of the state that it was last compared with
+    failures: int = 0
+    not_before: float = 0
+
+
+class Notifier:
+    def __init__(self, live: Live, courier: Courier, tally: Tally) -> None:
+        self._live = live
+        self._store = live.store
+        self._courier = courier
+        self._tally = tally
+        self._wake = live.changes()
+        self._state = live.state
+        self._generation = 0
+        self._progress: dict[str, _Progress] = {}
+        self._sending: dict[str, tuple[asyncio.Task[Outcome], Subscription, int]] = {}
+
+    async def lead(self) -> None:
+        """Waits for the lead, and keeps it until the store fails."""
+        async with self._store.lock("nssf.notifier"):
+            try:
+                while True:
+                    await self._record_outcomes()
+                    await self._end_expired()
+                    await self._send_owed()
+                    await asyncio.sleep(_GATHER_SECONDS if self._sending else 0)
+                    await wait_for_event(self._wake, self._seconds_to_spare())
+            finally:
+                await cancel(*(task for task, _, _ in self._sending.values()))
+                self._sending.clear()
+                self._progress.clear()
+
+    async def _send_owed(self) -> None:
+        # Just after a refresh no write is half applied, so the state and these rows belong together.
+        await self._store.refresh()
+        state, rows = self._live.state, self._store.rows(TOLD)
+        if not (due := {key: rows.get(key, Told({})) for key in self._due(state)}):
+            return
+        room = _MAX_BYTES_IN_FLIGHT - sum(size for _, _, size in self._sending.values())
+        letters = await asyncio.to_thread(_compose, state, due, room)
+        if changed := [key for key, (told, _) in letters.items() if told != due[key]]:
+            async with self._store.write() as write:
+                for key in changed:
+                    if self._is_current(key, state.subscriptions[key]) and rows.get(key, Told({})) == due[key]:
+                        write.put(TOLD, key, letters[key][0])
+                    else:
+                        del letters[key]
+        for key, (_, body) in letters.items():
+            self._progress[key].checked = self._generation
+            if body and self._is_current(key, subscription := state.subscriptions[key]):
+                allowed = state.file.nssf.subscriptions.callbacks
+                task = asyncio.create_task(self._courier.post(subscription.uri, body, allowed))
+                task.add_done_callback(lambda _: self._wake.set())
+                self._sending[key] = task, subscription, len(body)
+        if letters and len(letters) < len(due):
+            self._wake.set()
+
+    def _due(self, state: State) -> list[str]:
+        """Those who may be owed something and can be sent it now; the ones that answer come first."""
+        if state.snapshot is not self._state.snapshot or state.relayed != self._state.relayed:
+            self._generation += 1
+        self._state, known, now = state, self._progress, time.monotonic()
+        self._progress = {
+            key: known[key] if key in known and known[key].subscription is subscription else _Progress(subscription)
+            for key, subscription in state.subscriptions.items()
+        }
+        due = [
+            key
+            for key, progress in self._progress.items()
+            if progress.checked != self._generation and progress.not_before <= now and key not in self._sending
+        ]
+        return sorted(due, key=lambda key: self._progress[key].failures)
+
+    async def _record_outcomes(self) -> None:
+        done = {key: (task.result(), sent) for key, (task, sent, _) in self._sending.items() if task.done()}
+        if not done:
+            return
+        ended, now = [], datetime.now(UTC)
+        async with self._store.write() as write:
+            for key, (outcome, subscription) in done.items():
+                if (told := self._store.rows(TOLD).get(key)) is None:
+                    continue
+                if outcome.gone and self._is_current(key, subscription):
+                    end_subscription(write, key)
+                    ended.append(key)
+                elif not outcome.error:
+                    write.put(TOLD, key, Told(confirmed(told.facts), delivered=now))
+                elif outcome.error != told.error:
+                    write.put(TOLD, key, replace(told, error=outcome.error))
+                    _failures.log("a notification failed, and will be tried again", subscription=key, why=outcome.error)
+        for key in ended:
+            audit("subscription ended", "its callback, with a 404", subscription=key)
+        longest = max(
+            _LONGEST_BACKOFF, sum(each.failures > 0 for each in self._progress.values()) / _RETRIES_PER_SECOND
+        )
+        for key, (outcome, subscription) in done.items():
+            del self._sending[key]
+            self._tally.count("notifications", "failed" if outcome.error else "delivered")
+            if (progress := self._progress.get(key)) and progress.subscription is subscription:
+                progress.failures = progress.failures + 1 if outcome.error else 0
+                if outcome.error:
+                    wait = max(outcome.retry_after, backoff(progress.failures, longest=longest))
+                    progress.checked, progress.not_before = -1, time.monotonic() + wait
+
+    async def _end_expired(self) -> None:
+        def expired() -> list[str]:
+            now = datetime.now(UTC)
+            return [key for key, each in self._live.state.subscriptions.items() if each.expiry <= now]
+
+        if expired():
+            async with self._store.write() as write:
+                for key in (ended := expired()):
+                    end_subscription(write, key)
+            for key in ended:
+                audit("subscription ended", "its expiry", subscription=key)
+
+    def _is_current(self, key: str, subscription: Subscription) -> bool:
+        return self._live.state.subscriptions.get(key) is subscription
+
+    def _seconds_to_spare(self) -> float:
+        now, clock = time.monotonic(), datetime.now(UTC)
+        waiting = (each for key, each in self._progress.items() if each.checked < 0 and key not in self._sending)
+        retries = (each.not_before - now for each in waiting)
+        expiry = min((each.subscription.expiry for each in self._progress.values()), default=None)
+        return max(_GATHER_SECONDS, min([30, *retries, *([(expiry - clock).total_seconds()] if expiry else [])]))
+
+
+def _compose(state: State, due: Mapping[str, Told], room: int) -> dict[str, tuple[Told, bytes]]:
+    """For each subscriber, until the room is used: the row to store first, and the notification if any."""
+    present, letters = state.present(), {}
+    for key, told in due.items():
+        if room <= 0:
+            break
+        facts: Facts = told.facts
+        try:
+            facts, members = present.owed(state.subscriptions[key], facts)
+            error = told.error if members else ""
+        except Problem as problem:
+            members, error = {}, problem.detail
+            _failures.log("a notification cannot be made", subscription=key, why=error)
+        body = msgspec.json.encode({"subscriptionId": key, **members}) if members else b""
+        letters[key] = Told(facts, error, told.delivered), body
+        room -= len(body)
+    return letters

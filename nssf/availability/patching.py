@@ -1,0 +1,70 @@
+"""JSON Patch (RFC 6902) on a stored document, within the limits on size."""
+
+from typing import Any
+
+import jsonpatch
+import jsonpointer
+import msgspec
+
+from shared.decoding import MAX_BODY, parse_json
+from shared.problem import Problem, bad_input, too_large
+
+MAX_OPERATIONS = 10_000
+_NEEDS = {"add": "value", "replace": "value", "test": "value", "copy": "from", "move": "from", "remove": "path"}
+# jsonpatch lets Python's own errors through when a path meets the wrong kind of value.
+_FAILURES = (jsonpatch.JsonPatchException, jsonpointer.JsonPointerException, TypeError, LookupError, ValueError)
+
+Patch = list[dict[str, Any]]
+
+
+def read_patch(raw: bytes) -> Patch:
+    patch = parse_json(raw)
+    if not isinstance(patch, list) or not patch:
+        raise Problem(400, "INVALID_MSG_FORMAT", "a patch must be an array of one operation or more")
+    if len(patch) > MAX_OPERATIONS:
+        raise too_large(f"the patch has more than the limit of {MAX_OPERATIONS:,} operations")
+    for index, operation in enumerate(patch):
+        _check(operation, f"/{index}")
+    return patch
+
+
+def patched(document: bytes, patch: Patch) -> bytes:
+    """A new document, which the caller must validate."""
+    value, size = msgspec.json.decode(document), len(document)
+    try:
+        for index, operation in enumerate(patch):
+            try:
+                if operation["op"] == "copy":
+                    # Only a copy can make more than was sent, so it is weighed before it is made.
+                    copied = msgspec.json.encode(jsonpointer.resolve_pointer(value, operation["from"]))
+                    _check_size(size := size + len(copied))
+                    operation = {"op": "add", "path": operation["path"], "value": msgspec.json.decode(copied)}
+                value = jsonpatch.apply_patch(value, [operation], in_place=True)
+            except jsonpatch.JsonPatchTestFailed:
+                raise bad_input("MANDATORY_IE_INCORRECT", f"/{index}/value", "the test failed") from None
+            except _FAILURES:
+                reason = f"cannot be applied: the document has no fitting place for {operation['path']!r}"
+                raise bad_input("MANDATORY_IE_INCORRECT", f"/{index}/path", reason) from None
+        result = msgspec.json.encode(value)
+    except RecursionError:
+        raise Problem(400, "INVALID_MSG_FORMAT", "the patch nests the document past the limit of 32 levels") from None
+    _check_size(len(result))
+    return result
+
+
+def _check(operation: object, pointer: str) -> None:
+    if not isinstance(operation, dict):
+        raise bad_input("MANDATORY_IE_INCORRECT", pointer, "must be an object")
+    kind = operation.get("op")
+    for name in ("op", "path", _NEEDS.get(str(kind), "op")):
+        if name not in operation:
+            raise bad_input("MANDATORY_IE_MISSING", f"{pointer}/{name}", "is missing")
+        if name != "value" and not isinstance(operation[name], str):
+            raise bad_input("MANDATORY_IE_INCORRECT", f"{pointer}/{name}", "must be a string")
+    if kind not in _NEEDS:
+        raise bad_input("MANDATORY_IE_INCORRECT", f"{pointer}/op", f"must be one of {', '.join(_NEEDS)}")
+
+
+def _check_size(size: int) -> None:
+    if size > MAX_BODY:
+        raise too_large(f"the patch makes the document larger than the limit of {MAX_BODY:,} bytes")

@@ -1,0 +1,91 @@
+"""The HTTP face of Nnssf_NSSAIAvailability (TS 29.531 clause 6.2.3)."""
+
+import asyncio
+import gzip
+import re
+
+import msgspec
+from quart import Blueprint, Response, request
+from werkzeug.exceptions import MethodNotAllowed
+
+from nssf.access import AVAILABILITY, Gatekeeper
+from nssf.availability.patching import read_patch
+from nssf.availability.service import Availability, Caller, Json, read_update
+from nssf.availability.wire import ROOT
+from shared.http.app import JSON, JSON_PATCH, no_content, read_body
+from shared.identifiers import UUID_PATTERN
+from shared.problem import bad_input
+
+_TAKES_GZIP = {"accept-encoding": "gzip"}
+_COMPRESSED_IN_PLACE = 16 * 1024
+
+
+def availability_routes(service: Availability, gatekeeper: Gatekeeper, own_root: str | None) -> Blueprint:
+    """The name of each route is its `procedure` in the metrics."""
+    routes = Blueprint("availability", __name__, url_prefix=ROOT)
+
+    async def caller() -> Caller:
+        sent = request.headers.get("authorization")
+        access = await gatekeeper.check(sent.encode("latin-1", "replace") if sent else None, AVAILABILITY)
+        return Caller(access.subject if access else (request.scope.get("client") or ["unknown"])[0], access)
+
+    @routes.route("", methods=["OPTIONS"])
+    async def options() -> Response:
+        await caller()
+        return no_content(200, _TAKES_GZIP)
+
+    @routes.put("/<nf_id>")
+    async def report(nf_id: str) -> Response:
+        who, amf = await caller(), _amf(nf_id)
+        return await _respond(await service.put_report(amf, await read_body(read_update), who))
+
+    @routes.patch("/<nf_id>")
+    async def patch_report(nf_id: str) -> Response:
+        who, amf = await caller(), _amf(nf_id)
+        return await _respond(await service.patch_report(amf, await read_body(read_patch, JSON_PATCH), who))
+
+    @routes.delete("/<nf_id>")
+    async def delete_report(nf_id: str) -> Response:
+        who, amf = await caller(), _amf(nf_id)
+        await service.delete_report(amf, who)
+        return no_content()
+
+    @routes.post("/subscriptions")
+    async def subscribe() -> Response:
+        who = await caller()
+        created = await service.subscribe(await read_body(bytes), who)
+        response = await _respond(created, 201)
+        root = own_root or f"{request.scheme}://{request.host}"
+        response.headers["location"] = f"{root}{ROOT}/subscriptions/{created['subscriptionId']}"
+        return response
+
+    @routes.patch("/subscriptions/<key>")
+    async def patch_subscription(key: str) -> Response:
+        who = await caller()
+        return await _respond(await service.patch_subscription(key, await read_body(read_patch, JSON_PATCH), who))
+
+    @routes.delete("/subscriptions/<key>")
+    async def unsubscribe(key: str) -> Response:
+        await service.unsubscribe(key, await caller())
+        return no_content()
+
+    return routes
+
+
+def _amf(nf_id: str) -> str:
+    if nf_id == "subscriptions":
+        raise MethodNotAllowed(["POST"])
+    if not re.fullmatch(UUID_PATTERN, nf_id):
+        raise bad_input("MANDATORY_IE_INCORRECT", "{nfId}", "must be a UUID")
+    return nf_id.lower()
+
+
+async def _respond(value: Json | None, status: int = 200) -> Response:
+    if value is None:
+        return no_content(headers=_TAKES_GZIP)
+    body, headers = msgspec.json.encode(value), _TAKES_GZIP | {"vary": "accept-encoding"}
+    if request.accept_encodings.quality("gzip"):
+        small = len(body) <= _COMPRESSED_IN_PLACE
+        body = gzip.compress(body, 1) if small else await asyncio.to_thread(gzip.compress, body, 1)
+        headers["content-encoding"] = "gzip"
+    return Response(body, status, headers, content_type=JSON)

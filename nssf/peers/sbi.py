@@ -1,0 +1,150 @@
+"""Requests to other NFs (TS 29.500): through the SCP if there is one, with a token where one is wanted."""
+
+import functools
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from typing import NamedTuple
+from urllib.parse import urlencode, urljoin, urlsplit
+
+import httpx
+import msgspec
+
+from nssf.availability.callbacks import refusal
+from shared.http.app import JSON
+from shared.http.client import HttpClient, Unreachable
+from shared.identifiers import Plmn
+from shared.tokens.grant import TokenSource
+
+Guard = Callable[[str], Awaitable[Sequence[str]]]  # raises Unreachable, or gives the addresses to connect to
+_MAX_REDIRECTS = 3
+_MAX_ANSWER = 16_000_000
+_MAX_TOKEN_SOURCES = 1024
+
+
+class Service(NamedTuple):
+    """What a request is for. An SCP discovers by it, and the NRF issues tokens for it."""
+
+    nf_type: str
+    name: str
+    plmns: tuple[Plmn, Plmn] | None = None  # ours and theirs, if it is in another PLMN
+
+    def discovery(self) -> dict[str, str]:
+        factors = {"target-nf-type": self.nf_type, "requester-nf-type": "NSSF", "service-names": self.name}
+        if self.plmns:
+            factors |= {"requester-plmn-list": _json([self.plmns[0]]), "target-plmn-list": _json([self.plmns[1]])}
+        return factors
+
+
+NRF_MANAGEMENT = Service("NRF", "nnrf-nfm")
+NRF_DISCOVERY = Service("NRF", "nnrf-disc")
+
+
+class Sbi:
+    def __init__(self, client: HttpClient, instance_id: str, nrf: str | None, scp: str | None) -> None:
+        self.instance_id = instance_id
+        self.scp = scp
+        self.nrf = nrf or ("" if scp else None)  # "": the SCP knows where it is
+        self._client = client
+        self._tokens: dict[Service, TokenSource] = {}
+
+    def use_tokens(self, service: Service) -> None:
+        if service not in self._tokens and len(self._tokens) < _MAX_TOKEN_SOURCES:
+            self._tokens[service] = TokenSource(functools.partial(self._ask_for_token, service))
+
+    async def call(
+        self,
+        method: str,
+        url: str,
+        service: Service | None = None,
+        *,
+        body: object = None,
+        headers: Mapping[str, str] | None = None,
+        guard: Guard | None = None,
+        limit: int = _MAX_ANSWER,
+    ) -> httpx.Response:
+        """Follows 307 and 308. A `url` that is only a path leaves the SCP to find the service."""
+        content = body if body is None or isinstance(body, bytes) else msgspec.json.encode(body)
+        fields = {**({"content-type": JSON} if content else {}), **(headers or {})}
+        for _ in range(1 + _MAX_REDIRECTS):
+            addresses = await guard(url) if guard else ()
+            send = functools.partial(self._send, method, url, service, content, fields, addresses, limit)
+            response = await send()
+            if response.status_code == 401 and service and service not in self._tokens and self.nrf is not None:
+                self.use_tokens(service)
+                response = await send()
+            if response.status_code not in (307, 308) or "location" not in response.headers:
+                return response
+            url = _redirected(url, response.headers["location"])
+        raise Unreachable(f"it redirected more than {_MAX_REDIRECTS} times", sent=False)
+
+    async def _send(
+        self,
+        method: str,
+        url: str,
+        service: Service | None,
+        content: bytes | None,
+        headers: Mapping[str, str],
+        addresses: Sequence[str],
+        limit: int,
+    ) -> httpx.Response:
+        url, routing = self._route(url, service)
+        send = functools.partial(
+            self._client.request,
+            method,
+            url,
+            content=content,
+            headers={**headers, **routing},
+            credentials=self._tokens.get(service) if service else None,
+            limit=limit,
+        )
+        for address in addresses[:-1]:
+            try:
+                return await send(address=address)
+            except Unreachable as error:
+                if error.sent:
+                    raise
+        return await send(address=addresses[-1] if addresses else None)
+
+    def _route(self, url: str, service: Service | None) -> tuple[str, dict[str, str]]:
+        """TS 29.500 clauses 6.10.2.4 and 6.10.3.2."""
+        if self.scp is None:
+            return url, {}
+        parts = urlsplit(url)
+        through = self.scp + parts.path + (f"?{parts.query}" if parts.query else "")
+        if parts.netloc:
+            return through, {"3gpp-Sbi-Target-apiRoot": f"{parts.scheme}://{parts.netloc}"}
+        assert service
+        return through, {f"3gpp-Sbi-Discovery-{name}": value for name, value in service.discovery().items()}
+
+    async def _ask_for_token(self, service: Service) -> httpx.Response:
+        # Within one PLMN, exactly these fields: free5GC's NRF refuses any other.
+        form = {
+            "grant_type": "client_credentials",
+            "nfInstanceId": self.instance_id,
+            "nfType": "NSSF",
+            "targetNfType": service.nf_type,
+            "scope": service.name,
+        }
+        if service.plmns:
+            form |= {"requesterPlmn": _json(service.plmns[0]), "targetPlmn": _json(service.plmns[1])}
+        url, routing = self._route(f"{self.nrf}/oauth2/token", Service("NRF", "nnrf-oauth2"))
+        return await self._client.request("POST", url, form=form, headers=routing)
+
+
+def with_query(url: str, parameters: Mapping[str, object]) -> str:
+    """Values that are not text are written as JSON."""
+    texts = {name: value if isinstance(value, str) else _json(value) for name, value in parameters.items()}
+    return f"{url}?{urlencode(texts)}"
+
+
+def _redirected(url: str, location: str) -> str:
+    try:
+        target = urljoin(url, location)
+    except ValueError:
+        target = ""
+    if reason := refusal(target, None):
+        raise Unreachable(f"it redirected to a location that {reason}", sent=False)
+    return target
+
+
+def _json(value: object) -> str:
+    return msgspec.json.encode(value).decode()

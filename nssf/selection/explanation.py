@@ -1,0 +1,126 @@
+"""A decision laid out for a person: each slice's outcome, its rule, and where it could be had instead."""
+
+from typing import Any
+
+import msgspec
+from msgspec import Struct
+
+from nssf.selection.answer import authorized_info, session_info
+from nssf.selection.decision import REJECTED_IN_TA, Decision, Refusal, Why
+from nssf.selection.query import QueryReader
+from nssf.selection.reasons import listed, reason, summary
+from nssf.selection.rules import decide, situate
+from nssf.selection.situation import Situation
+from nssf.selection.wire import PROCEDURES, Query
+from nssf.settings import NssfFile
+from nssf.snapshot.snapshot import Snapshot
+from shared.identifiers import Snssai
+
+OUTSIDE_AREAS = "(outside all areas)"
+
+
+class SliceOutcome(Struct, frozen=True, rename="camel"):
+    snssai: str
+    name: str | None
+    outcome: str
+    rule: str
+    reason: str
+    available_in: list[str]  # areas, for a slice that this TA does not have
+
+
+class Explanation(Struct, frozen=True, rename="camel"):
+    procedure: str
+    tai: str | None
+    areas: list[str]
+    roaming_from: str | None
+    status: int
+    refusal: str | None
+    slices: list[SliceOutcome]
+    notes: list[str]  # the rest of the decision, in words
+    answer: dict[str, Any] | None
+
+
+def explain(file: NssfFile, snapshot: Snapshot, query_string: bytes) -> Explanation:
+    """Raises the Problem that the server would answer a malformed query with."""
+    query = QueryReader(file, file.nssf.compat.decimal_ids).read(query_string)
+    decision, here = decide(snapshot, query), situate(snapshot, query)
+    known = None if isinstance(here, Refusal) else here
+    return Explanation(
+        procedure=PROCEDURES[type(query.info)],
+        tai=str(query.tai) if query.tai else None,
+        areas=sorted(known.place.zone.areas) if known else [],
+        roaming_from=str(known.home) if known and known.home else None,
+        status=403 if decision.refusal and not file.nssf.compat.empty_answer else 200,
+        refusal=summary(snapshot.plan, query, decision) if decision.refusal else None,
+        slices=[_outcome(known, query, snssai, why) for snssai, why in decision.reasons.items()] if known else [],
+        notes=_notes(decision),
+        answer=_answer(snapshot, decision),
+    )
+
+
+def as_text(explanation: Explanation) -> str:
+    where = (
+        f"in TA {explanation.tai} ({listed(explanation.areas) or 'in no area'})" if explanation.tai else "with no TA"
+    )
+    roaming = f", roaming from {explanation.roaming_from}" if explanation.roaming_from else ""
+    verdict = "403 SNSSAI_NOT_SUPPORTED" if explanation.status == 403 else "200 {}" if explanation.refusal else "200"
+    lines = [f"{explanation.procedure} {where}{roaming}: {verdict}"]
+    widths = [
+        max((len(getattr(each, name)) for each in explanation.slices), default=0) for name in ("snssai", "outcome")
+    ]
+    for each in explanation.slices:
+        lines.append(f"  {each.snssai:{widths[0]}}  {each.outcome:{widths[1]}}  {each.reason}")
+        if each.available_in:
+            lines.append(f"{'':{sum(widths) + 6}}available in: {listed(each.available_in)}")
+    reasons = {each.reason for each in explanation.slices}
+    lines += [
+        f"  {sentence}" for sentence in (explanation.refusal or "").split(". ") if sentence and sentence not in reasons
+    ]
+    return "\n".join([*lines, *explanation.notes])
+
+
+def _outcome(here: Situation, query: Query, snssai: Snssai, why: Why) -> SliceOutcome:
+    entry = here.plan.network.by_snssai.get(snssai)
+    return SliceOutcome(
+        snssai=str(snssai),
+        name=entry.name if entry else None,
+        outcome=why.outcome,
+        rule=why.rule,
+        reason=reason(here.plan, query, snssai, why),
+        available_in=_available_in(here, snssai)
+        if why.outcome == REJECTED_IN_TA and why is not Why.NO_INSTANCE
+        else [],
+    )
+
+
+def _available_in(here: Situation, snssai: Snssai) -> list[str]:
+    bit, own_areas = here.plan.bits[snssai], here.plan.network.by_snssai[snssai].areas
+    areas: set[str] = set()
+    for places in here.snapshot.coverage.places.values():
+        for place in places:
+            if bit & here.snapshot.available(place.reachable & ~place.zone.closed_to(here.home), here.replacing):
+                areas |= place.zone.areas & own_areas if own_areas else place.zone.areas or {OUTSIDE_AREAS}
+    return [name for name in (*here.plan.network.areas, OUTSIDE_AREAS) if name in areas]
+
+
+def _notes(decision: Decision) -> list[str]:
+    amf, home = decision.amf, decision.ask_home
+    notes = {
+        "AMF set": amf and amf.set_id,
+        "candidate AMFs": amf and listed(amf.candidates),
+        "configured NSSAI": ", ".join(str(entry.snssai) for entry in decision.configured),
+        "target NSSAI": listed(decision.target),
+        "NSAGs": listed(dict.fromkeys(nsag.id for nsag in decision.nsags)),
+        "instances": listed(f"{each.id} at {each.nrf} (weight {each.weight})" for each in decision.instances),
+        "home-routed": home and f"the NSSF of {home.plmn} is asked for {home.snssai}, and its answer passed on",
+    }
+    return [f"{name}: {text}" for name, text in notes.items() if text]
+
+
+def _answer(snapshot: Snapshot, decision: Decision) -> dict[str, Any] | None:
+    """For a session, the answer that is drawn most often."""
+    if decision.refusal or decision.ask_home:
+        return None
+    likeliest = max(decision.instances, key=lambda instance: instance.weight, default=None)
+    body: dict[str, Any] = session_info(likeliest) if likeliest else authorized_info(snapshot.plan, decision)
+    return dict(msgspec.json.decode(msgspec.json.encode(body)))

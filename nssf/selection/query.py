@@ -1,0 +1,169 @@
+"""A query string, in any dialect, to a Query or a 400 that names the parameter."""
+
+import binascii
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple
+from urllib.parse import unquote_to_bytes
+
+from nssf.selection import dialects
+from nssf.selection.wire import (
+    Feature,
+    ForConfigurationUpdate,
+    ForOtherPurpose,
+    ForPdnConnection,
+    ForPduSession,
+    ForRegistration,
+    Query,
+    Some,
+)
+from shared.decoding import convert, parse_json
+from shared.features import common_features
+from shared.identifiers import UUID_PATTERN, Plmn, Snssai, Tai
+from shared.network import Network
+from shared.problem import Problem, bad_input
+
+_NF_TYPE, _NF_ID, _INFO, _TAI, _HOME, _FEATURES = range(6)  # the fields of Query
+_MAX_REMEMBERED = 4096
+_MAX_REMEMBERED_BYTES = 2048
+_PERCENT_TO_EQUALS = bytes.maketrans(b"%+", b"= ")
+_UUID = re.compile(UUID_PATTERN)
+
+
+def _nf_type(text: str) -> str:
+    if not re.fullmatch("[A-Za-z0-9_-]{1,64}", text):
+        raise ValueError("must be an NF type, such as AMF")
+    return text
+
+
+def _nf_id(text: str) -> str:
+    if not _UUID.fullmatch(text):
+        raise ValueError("must be a UUID")
+    return text.lower()
+
+
+def _features(text: str) -> int:
+    if not re.fullmatch("[0-9A-Fa-f]*", text):
+        raise ValueError("must be hex digits")
+    return common_features(text, sum(Feature))
+
+
+def _registration(info: ForRegistration) -> ForRegistration:
+    if info.request_mapping and not info.s_nssai_for_mapping:
+        raise ValueError("/sNssaiForMapping is missing, and requestMapping needs it")
+    return info
+
+
+class _Parameter(NamedTuple):
+    field: int
+    json: Any = None  # its wire type, if it is JSON
+    finish: Callable[[Any], object] | None = None
+
+
+_PARAMETERS = {
+    b"nf-type": _Parameter(_NF_TYPE, finish=_nf_type),
+    b"nf-id": _Parameter(_NF_ID, finish=_nf_id),
+    b"slice-info-request-for-registration": _Parameter(_INFO, ForRegistration, _registration),
+    b"slice-info-request-for-pdu-session": _Parameter(_INFO, ForPduSession),
+    b"slice-info-request-for-ue-cu": _Parameter(_INFO, ForConfigurationUpdate),
+    b"slice-info-request-for-pdn-connection": _Parameter(_INFO, Some[Snssai], ForPdnConnection),
+    b"slice-info-request-for-other-purpose": _Parameter(_INFO, Some[Snssai], ForOtherPurpose),
+    b"tai": _Parameter(_TAI, Tai),
+    b"home-plmn-id": _Parameter(_HOME, Plmn),
+    b"supported-features": _Parameter(_FEATURES, finish=_features),
+}
+
+
+class QueryReader:
+    def __init__(self, network: Network, decimal_ids: bool) -> None:
+        self._decimal_ids = decimal_ids
+        home_values = (snssai for partner in network.roaming.values() for snssai in partner.map)
+        self._known = {*network.by_snssai, *home_values}
+        # Whole queries vary much more than their parameters do.
+        self._remembered: dict[bytes, tuple[int, object]] = {}
+
+    def read(self, query_string: bytes) -> Query:
+        fields: list[Any] = [None] * 6
+        bracketed: dict[bytes, dialects.Columns] = {}
+        for pair in query_string.split(b"&"):
+            if read := self._remembered.get(pair) or self._read_pair(pair, bracketed):
+                if fields[read[0]] is not None:
+                    raise _repeated(pair.partition(b"=")[0])
+                fields[read[0]] = read[1]
+        for name, columns in bracketed.items():
+            if fields[_PARAMETERS[name].field] is not None:
+                raise _repeated(name)
+            fields[_PARAMETERS[name].field] = self._value(name, columns)
+        _check_presence(fields)
+        return Query(*fields)
+
+    def _read_pair(self, pair: bytes, bracketed: dict[bytes, dialects.Columns]) -> tuple[int, object] | None:
+        name, _, escaped = pair.partition(b"=")
+        if name not in _PARAMETERS:
+            name, bracket, rest = unquote_to_bytes(name).partition(b"[")
+            if name not in _PARAMETERS or (bracket and not _PARAMETERS[name].json):
+                return None  # unknown parameters are ignored (TS 29.500 clause 5.2.9)
+            if bracket:
+                path = dialects.bracket_path(f"[{rest.decode(errors='replace')}")
+                text = _unescape(escaped).decode(errors="replace")
+                bracketed.setdefault(name, {}).setdefault(path, []).append(text)
+                return None
+        read = _PARAMETERS[name].field, self._value(name, _unescape(escaped))
+        if len(pair) <= _MAX_REMEMBERED_BYTES:
+            if len(self._remembered) >= _MAX_REMEMBERED:
+                self._remembered.clear()
+            self._remembered[pair] = read
+        return read
+
+    def _value(self, name: bytes, sent: bytes | dialects.Columns) -> object:
+        _, declared, finish = _PARAMETERS[name]
+        try:
+            if isinstance(sent, dict):
+                value = self._typed(dialects.from_brackets(sent, declared, self._known), declared)
+            else:
+                value = self._typed(parse_json(sent), declared) if declared else sent.decode(errors="replace")
+            return finish(value) if finish else value
+        except (Problem, ValueError) as error:
+            raise _incorrect(name, str(error)) from None
+
+    def _typed(self, value: object, declared: Any) -> object:
+        try:
+            return convert(dialects.from_decimal(value) if self._decimal_ids else value, declared)
+        except Problem as problem:
+            hints = (dialects.decimal_hint(value, pointer) for pointer, _ in problem.invalid)
+            raise ValueError(problem.detail + "".join(hints)) from None
+
+
+def _unescape(escaped: bytes) -> bytes:
+    if not (count := escaped.count(b"%")):
+        return escaped
+    # Quoted-printable is percent-encoding with another sign, and its decoder is ten times as fast.
+    plain = binascii.a2b_qp(escaped.translate(_PERCENT_TO_EQUALS))
+    if b"=" not in escaped and b"=" not in plain and len(plain) == len(escaped) - 2 * count:
+        return plain
+    return unquote_to_bytes(escaped.replace(b"+", b" "))
+
+
+def _check_presence(fields: list[Any]) -> None:
+    info, missing = fields[_INFO], None
+    if fields[_NF_TYPE] is None:
+        missing = "nf-type", "is missing"
+    elif fields[_NF_ID] is None:
+        missing = "nf-id", "is missing"
+    elif info is None:
+        missing = "slice-info-request-for-registration", "is missing, and so is every other slice-info-request"
+    elif fields[_HOME] is None and isinstance(info, ForPduSession) and info.asks_home and fields[_NF_TYPE] != "NSSF":
+        missing = "home-plmn-id", "is missing, and a home-routed session needs it"
+    if missing:
+        raise bad_input("MANDATORY_QUERY_PARAM_MISSING", f"query: {missing[0]}", missing[1])
+
+
+def _incorrect(name: bytes, reason: str) -> Problem:
+    need = "MANDATORY" if _PARAMETERS[name].field <= _INFO else "OPTIONAL"
+    return bad_input(f"{need}_QUERY_PARAM_INCORRECT", f"query: {name.decode()}", reason)
+
+
+def _repeated(escaped_name: bytes) -> Problem:
+    name = unquote_to_bytes(escaped_name)
+    is_info = _PARAMETERS[name].field == _INFO
+    return _incorrect(name, "is a second slice-info-request; send one" if is_info else "is given twice")

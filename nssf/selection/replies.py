@@ -1,0 +1,104 @@
+"""Decisions as answers that are ready to send. They are kept for as long as their snapshot is."""
+
+import itertools
+import random
+from bisect import bisect
+from typing import Any
+
+import msgspec
+
+from nssf.metrics import Cell, Tally, outcome_of
+from nssf.selection import dialects
+from nssf.selection.answer import authorized_info, session_info
+from nssf.selection.decision import ALLOWED, Decision
+from nssf.selection.reasons import summary
+from nssf.selection.wire import PROCEDURES, Query
+from nssf.state import State
+from shared.http.app import JSON
+from shared.http.asgi import Answer, answer, problem_answer
+from shared.problem import Problem
+
+_MAX_SHARED = 4096
+_MAX_REMEMBERED_BYTES = 8_000_000  # of queries and their answers
+_OVERHEAD_BYTES = 2000
+
+
+class Reply(msgspec.Struct, frozen=True, gc=False):
+    procedure: str
+    answers: tuple[Answer, ...]  # one for each instance that may be drawn
+    weights: tuple[int, ...]  # running totals
+    cells: tuple[Cell, ...]  # the counters that sending it adds to
+    refuses: bool  # the query, or some slice in it
+
+    def draw(self) -> Answer:
+        return self.answers[bisect(self.weights, random.random() * self.weights[-1])]
+
+
+Settled = tuple[Query, Decision, Reply]
+
+
+class Replies:
+    def __init__(self, state: State, tally: Tally, server: str) -> None:
+        self.snapshot = state.snapshot
+        self.remembered: dict[bytes, Settled] = {}  # by query string
+        self._remembered_bytes = 0
+        self._plan = state.snapshot.plan
+        self._compat = state.file.nssf.compat
+        self._tally = tally
+        self._server = server
+        self._sessions: dict[object, Reply] = {}
+
+    def remember(self, sent: bytes, settled: Settled) -> None:
+        self._remembered_bytes += len(sent) + len(settled[2].answers[0][1]["body"]) + _OVERHEAD_BYTES
+        if self._remembered_bytes > _MAX_REMEMBERED_BYTES:
+            self.remembered, self._remembered_bytes = {}, 0
+        self.remembered[sent] = settled
+
+    def to(self, query: Query, decision: Decision) -> Reply:
+        if decision.instances:
+            # However many queries there are, they come down to a few answers.
+            key = (decision.instances, query.features)
+            if (reply := self._sessions.get(key)) is None:
+                if len(self._sessions) >= _MAX_SHARED:
+                    self._sessions.clear()
+                reply = self._sessions[key] = self._session(query, decision)
+            return reply
+        if decision.refusal:
+            return self.refusal(query, decision, nothing_found(summary(self._plan, query, decision)))
+        return self.success(query, decision, authorized_info(self._plan, decision))
+
+    def success(self, query: Query, decision: Decision, body: dict[str, Any]) -> Reply:
+        return self._reply(query, decision, (self._answer(query, body),), "ok")
+
+    def refusal(self, query: Query, decision: Decision, problem: Problem) -> Reply:
+        if problem.cause == "SNSSAI_NOT_SUPPORTED" and self._compat.empty_answer:
+            sent = answer(200, JSON, b"{}")
+        else:
+            sent = problem_answer(problem, self._server)
+        return self._reply(query, decision, (sent,), outcome_of(problem.status))
+
+    def _session(self, query: Query, decision: Decision) -> Reply:
+        answers = tuple(self._answer(query, session_info(instance)) for instance in decision.instances)
+        weights = tuple(itertools.accumulate(instance.weight or 1 for instance in decision.instances))
+        return self._reply(query, decision, answers, "ok", weights)
+
+    def _answer(self, query: Query, body: dict[str, Any]) -> Answer:
+        if query.features is not None:
+            body = body | {"supportedFeatures": f"{query.features:x}"}
+        wire = dialects.to_decimal(msgspec.to_builtins(body)) if self._compat.decimal_ids else body
+        return answer(200, JSON, msgspec.json.encode(wire))
+
+    def _reply(
+        self, query: Query, decision: Decision, answers: tuple[Answer, ...], outcome: str, weights: tuple[int, ...] = ()
+    ) -> Reply:
+        procedure, slices, cell = PROCEDURES[type(query.info)], self._plan.network.by_snssai, self._tally.cell
+        cells, refuses = [cell("requests", procedure, outcome)], outcome != "ok"
+        for snssai, why in decision.reasons.items():
+            entry = slices.get(snssai)
+            cells.append(cell("slice_decisions", procedure, entry.name if entry else "", why.rule))
+            refuses = refuses or why.outcome is not ALLOWED
+        return Reply(procedure, answers, weights, tuple(cells), refuses)
+
+
+def nothing_found(detail: str) -> Problem:
+    return Problem(403, "SNSSAI_NOT_SUPPORTED", detail)

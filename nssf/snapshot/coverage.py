@@ -1,0 +1,178 @@
+"""Which AMFs support which slices where: the file's AMF sets, overlaid with the AMFs' reports."""
+
+import heapq
+import itertools
+from array import array
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from nssf.snapshot.plan import EVERY_SLICE, Plan, Slices, Zone
+from shared.identifiers import Plmn
+from shared.tracking import Span, TaMap, TaSet, cut
+
+_BLOCK = 1024  # neighbouring TAs, which share a short list of the AMFs worth looking at
+_MAX_REMEMBERED_TAS = 300_000
+_LARGE = 2000  # boundaries, beyond which a walk over all TAs is too slow for the event loop
+
+
+class Nsag(NamedTuple):
+    id: int
+    slices: Slices
+    tas: TaSet | None  # None: across the PLMN
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Report:
+    """What one AMF says that it supports."""
+
+    set_id: str | None
+    tas: TaSet
+    slices: TaMap[Slices | None]  # None: it does not name that TA
+    anywhere: Slices
+    nsags: tuple[Nsag, ...]
+
+
+class AmfGroup(NamedTuple):
+    """An AMF set, or an AMF that has none and so stands alone."""
+
+    id: str
+    is_set: bool
+    slices: Slices
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Place:
+    """All that is known of a TA. TAs that are alike share one."""
+
+    zone: Zone
+    amfs: tuple[AmfGroup, ...]  # in the order that breaks ties
+    reachable: Slices  # offered here, and supported by some AMF
+
+
+class Coverage:
+    """Places are worked out when first asked for, so a report costs its own size and not the network's."""
+
+    def __init__(self, plan: Plan, reports: Mapping[str, Report]) -> None:
+        self.plan = plan
+        self.reports = reports
+        self.set_of = {amf: name for name, amf_set in plan.network.amf_sets.items() for amf in amf_set.amfs}
+        self.set_of |= {amf: report.set_id for amf, report in reports.items() if report.set_id}
+        self.is_large = len(plan.zones.edges) + sum(len(each.slices.edges) for each in reports.values()) > _LARGE
+        self._rank = {name: index for index, name in enumerate(plan.network.amf_sets)}
+        self._by_ta: dict[int, Place] = {}
+        self._by_content: dict[tuple[Zone, tuple[tuple[str, Slices], ...]], Place] = {}
+        self._near: dict[int, list[tuple[str, TaMap[Slices | None]]]] = {}
+
+    def at(self, ta: int) -> Place | None:
+        """None in a PLMN that is not served."""
+        if place := self._by_ta.get(ta):
+            return place
+        if (zone := self.plan.zones[ta]) is None:
+            return None
+        reported = tuple((amf, slices) for amf, by_ta in self._reports_near(ta) if (slices := by_ta[ta]) is not None)
+        if (place := self._by_content.get((zone, reported))) is None:
+            place = self._by_content[zone, reported] = self._place(zone, reported)
+        if len(self._by_ta) < _MAX_REMEMBERED_TAS:
+            self._by_ta[ta] = place
+        return place
+
+    @cached_property
+    def anywhere(self) -> Place:
+        """Stands in when a query names no TA: every AMF competes, and no slice lacks support."""
+        zone = self.plan.anywhere
+        reported = [(amf, report.anywhere) for amf, report in self.reports.items()]
+        return Place(zone, self._groups([*self.plan.set_slices.items(), *reported]), EVERY_SLICE)
+
+    def pieces(self, tas: TaSet) -> Iterator[tuple[Span, Place]]:
+        """The served part of these TAs, in runs that have one place each."""
+        for span in tas.spans():
+            for piece in cut(span, self._edges) if span[1] - span[0] > 1 else [span]:
+                if place := self.at(piece[0]):
+                    yield piece, place
+
+    @cached_property
+    def places(self) -> dict[Plmn | None, set[Place]]:
+        """Every distinct place, by PLMN."""
+        places = defaultdict(set)
+        for _, place in self.pieces(TaSet.whole(self.plan.network.plmns)):
+            places[place.zone.plmn].add(place)
+        return dict(places)
+
+    @cached_property
+    def named_tas(self) -> TaSet:
+        """The TAs that the file or a report names."""
+        return TaSet.union([*self.plan.area_tas.values(), *(report.tas for report in self.reports.values())])
+
+    def tas_of_set(self, set_id: str, everywhere: TaSet) -> TaSet:
+        parts = [report.tas for amf, report in self.reports.items() if self.set_of.get(amf) == set_id]
+        if configured := self.plan.network.amf_sets.get(set_id):
+            parts.append(self.plan.tas_in(configured.areas) if configured.areas else everywhere)
+        return TaSet.union(parts)
+
+    @cached_property
+    def nsags(self) -> tuple[Nsag, ...]:
+        return self.nsags_with(self.reports.values())
+
+    def nsags_with(self, reports: Iterable[Report]) -> tuple[Nsag, ...]:
+        """Those of the file and of these reports."""
+        plan = self.plan
+        configured = [Nsag(nsag, plan.bits[entry.snssai], None) for entry in plan.slices for nsag in entry.nsags]
+        return merge_nsags([*configured, *(nsag for report in reports for nsag in report.nsags)])
+
+    @cached_property
+    def _edges(self) -> "array[int]":
+        merged = heapq.merge(self.plan.zones.edges, *(report.slices.edges for report in self.reports.values()))
+        return array("q", (edge for edge, _ in itertools.groupby(merged)))
+
+    def _reports_near(self, ta: int) -> list[tuple[str, TaMap[Slices | None]]]:
+        start = ta - ta % _BLOCK
+        if (near := self._near.get(start)) is None:
+            near = self._near[start] = [
+                (amf, report.slices)
+                for amf, report in self.reports.items()
+                if report.slices[start] is not None or report.slices.varies(start, start + _BLOCK)
+            ]
+        return near
+
+    def _place(self, zone: Zone, reported: Iterable[tuple[str, Slices]]) -> Place:
+        # A set's reports for a TA replace what the file says of it there.
+        speaking = {self.set_of.get(amf) for amf, _ in reported}
+        configured = [
+            (name, self.plan.set_slices[name])
+            for name, amf_set in self.plan.network.amf_sets.items()
+            if name not in speaking and zone.lies_in(amf_set.areas)
+        ]
+        groups = self._groups([*configured, *reported])
+        supported = 0 if groups else EVERY_SLICE
+        for group in groups:
+            supported |= group.slices
+        return Place(zone, groups, zone.offered & supported)
+
+    def _groups(self, support: Iterable[tuple[str, Slices]]) -> tuple[AmfGroup, ...]:
+        """From what each set or AMF supports."""
+        merged: defaultdict[str, Slices] = defaultdict(int)
+        for name, slices in support:
+            merged[self.set_of.get(name, name)] |= slices
+        groups = [AmfGroup(name, name not in self.reports, slices) for name, slices in merged.items()]
+        groups.sort(key=lambda group: (self._rank.get(group.id, len(self._rank)), not group.is_set, group.id))
+        return tuple(groups)
+
+
+def merge_nsags(nsags: Iterable[Nsag]) -> tuple[Nsag, ...]:
+    """The same associations in as few entries as come easily, by NSAG ID."""
+    across_plmn: defaultdict[int, Slices] = defaultdict(int)
+    limited: defaultdict[tuple[int, Slices], list[TaSet]] = defaultdict(list)
+    for nsag in nsags:
+        if nsag.tas is None:
+            across_plmn[nsag.id] |= nsag.slices
+        else:
+            limited[nsag.id, nsag.slices].append(nsag.tas)
+    by_tas: defaultdict[tuple[int, TaSet], Slices] = defaultdict(int)
+    for (number, slices), parts in limited.items():
+        by_tas[number, TaSet.union(parts)] |= slices & ~across_plmn.get(number, 0)
+    merged = [Nsag(number, slices, None) for number, slices in across_plmn.items()]
+    merged += [Nsag(number, slices, tas) for (number, tas), slices in by_tas.items()]
+    return tuple(sorted((nsag for nsag in merged if nsag.slices), key=lambda nsag: nsag.id))
