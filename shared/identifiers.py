@@ -10,6 +10,7 @@ LAST_TAC = 0xFFFFFF
 # One bit more than a TAC needs, so that the TAs of two PLMNs are never neighbours.
 _TAC_BITS = 25
 _NO_SD = "ffffff"  # TS 23.003 clause 28.4.2
+_PLAINLY_HEX = re.compile("[0-9A-Fa-f]{6}|0[xX][0-9A-Fa-f]{1,6}|[0-9A-Fa-f]")
 
 UUID_PATTERN = "[0-9A-Fa-f]{8}(?:-[0-9A-Fa-f]{4}){3}-[0-9A-Fa-f]{12}"
 AMF_SET_PATTERN = "[0-9]{3}-[0-9]{2,3}-[0-9A-Fa-f]{2}-[0-3][0-9A-Fa-f]{2}"
@@ -101,7 +102,7 @@ class Tai(Struct, frozen=True, cache_hash=True, gc=False, omit_defaults=True, re
 
 def parse_24_bits(text: str, what: str) -> int:
     """A TAC or SD as a person wrote it. Forms that could be hex or decimal are refused."""
-    if re.fullmatch("[0-9a-f]{6}|0x[0-9a-f]{1,6}|[0-9a-f]", text.lower()):
+    if _PLAINLY_HEX.fullmatch(text):
         return int(text, 16)
     readings = []
     if re.fullmatch("[0-9a-f]{1,6}", text.lower()):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated, Literal
 
-from shared.file.forms import Between, Fault, FromKey, Refers, Root, Uuid, Written, parse_amf_set, parse_tacs
+from shared.file.forms import Between, Dnn, Fault, FromKey, Refers, Root, Uuid, Written, parse_amf_set, parse_tacs
 from shared.identifiers import Plmn, Snssai
 from shared.windows import Window
 
@@ -51,7 +51,7 @@ class Slice:
     snssai: Annotated[Snssai, "The S-NSSAI, as 1 or 2-00000a."]
     areas: Areas = None
     plmns: Annotated[frozenset[ServingPlmn] | None, "The serving PLMNs that have it. Absent: all."] = None
-    dnns: Annotated[tuple[str, ...] | None, "The data networks that it reaches. Absent: any."] = None
+    dnns: Annotated[tuple[Dnn, ...] | None, "The data networks that it reaches. Absent: any."] = None
     instances: Annotated[tuple[Instance, ...], "Where PDU sessions on this slice are sent."] = ()
     alternative: Annotated[SliceName | None, "The slice offered while this one is disabled."] = None
     nsags: Annotated[tuple[Annotated[int, Between(0, 255)], ...], "Its Network Slice AS Groups."] = ()
@@ -109,8 +109,9 @@ class Network:
     def faults(self) -> Iterator[Fault]:
         if not self.slices:
             yield Fault(("slices",), "is empty; add a slice, as broadband: {snssai: 1}")
+        places: dict[Plmn, int] = {}
         for index, plmn in enumerate(self.plmns):
-            if plmn in self.plmns[:index]:
+            if places.setdefault(plmn, index) != index:
                 yield Fault(("plmns", index), f"{plmn} is listed twice; keep one")
             if plmn in self.roaming:
                 yield Fault(("roaming", str(plmn)), "is a serving PLMN, whose devices never roam here; remove it")

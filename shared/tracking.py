@@ -23,7 +23,7 @@ class TaSet:
         for start, stop in sorted(spans):
             if edges and start <= edges[-1]:
                 edges[-1] = max(edges[-1], stop)
-            else:
+            elif start < stop:
                 edges.extend((start, stop))
 
     @classmethod

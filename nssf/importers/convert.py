@@ -42,6 +42,8 @@ def convert(path: Path, plmns: Sequence[Plmn] = (), oai_config: Path | None = No
 
 
 def _detect(root: Entry) -> str:
+    if not root:
+        raise root.error("is empty")
     if root.has("nfs"):
         raise root.error("is OAI's config.yaml; import nssf_slice_config.yaml, and give this one with --oai-config")
     if root.has("plmns"):

@@ -149,7 +149,7 @@ def _settings(configuration: Entry, core: str) -> Section:
         sbi.warn(f"has no port; guessed {_PORTS[core]}")
     if not nrf:
         nrf.warn("is missing; set nssf.nrf, or no AMF will find the NSSF")
-    host = values.host(binding) if binding else "0.0.0.0"
+    host = _binding(binding) if binding else "0.0.0.0"
     advertised = values.host(registered) if registered else host
     settings: Section = {
         "listen": f"{host}:{values.port(sbi['port'], _PORTS[core])}",
@@ -164,6 +164,12 @@ def _settings(configuration: Entry, core: str) -> Section:
         settings["auth"] = {"key": values.file_path(key), "issuer": "", "audience": ""}
     # On an error the AMF fails the session; on an empty answer it uses its own NRF.
     return settings | {"compat": {"empty_answer": True}}
+
+
+def _binding(entry: Entry) -> str:
+    # The NSSF tries the value as the name of an environment variable first.
+    is_variable = re.fullmatch("[A-Z][A-Z0-9_]*", entry.text)
+    return values.host(entry, text=f"${entry.text}" if is_variable else None)
 
 
 def _tls(sbi: Entry, nrf: Entry, core: str) -> Section:

@@ -33,18 +33,23 @@ def read(root: Entry, draft: Draft, common: Entry | None) -> None:
     for entry in configuration.each("amfInfoList"):
         _read_amf_set(entry, read_sd, draft)
     for entry in configuration.each("taInfoList"):
-        tai = values.tai(entry["tai"], values.decimal)
+        tai = values.tai(entry["tai"], _tac)
         draft.serve(tai.plmn_id)
         draft.tas[tai] = TrackingArea(set(draft.slices))
         for listed in filter(None, entry.written("supportedSnssaiList")):
             listed.warn("left out; OAI never read it, and offered every slice in every listed TA")
     draft.keep_available(configuration["amfInfoList"])
     if not common:
-        root.warn("the listener and the NRF are in OAI's config.yaml; give it with --oai-config, or set nssf.listen")
+        configuration.warn("has no listener or NRF; give OAI's config.yaml with --oai-config, or set nssf.listen")
     if is_decimal:
-        root.warn("SDs are decimal here, so the AMF is taken to send them so; compat.decimal_ids is on")
+        configuration.warn("has decimal SDs, so the AMF is taken to send them so; compat.decimal_ids is on")
     draft.settings = _settings(common) if common else {}
     draft.settings |= {"engine": "hypercorn", "compat": {"decimal_ids": True} if is_decimal else None}
+
+
+def _tac(entry: Entry) -> int:
+    """The AMF prints its TAC in decimal, so one that is padded to six digits was meant as hex."""
+    return values.hexadecimal(entry) if re.fullmatch("0[0-9]{5}", entry.text) else values.decimal(entry)
 
 
 def _sds(node: Node) -> Iterator[str]:

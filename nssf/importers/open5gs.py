@@ -120,7 +120,7 @@ def _one_server(servers: list[Entry], nssf: Entry) -> Entry:
 
 
 def _one_address(addresses: list[Entry]) -> Entry | None:
-    """IPv4 first, as Open5GS has it."""
+    """The first that is not IPv6, if there is one."""
     return first_of(sorted(addresses, key=lambda address: address.text.count(":") > 1), "one address is used")
 
 

@@ -60,6 +60,7 @@ class Entry:
     node: Node
     key: str
     line: int
+    is_written: bool = True
 
     def __bool__(self) -> bool:
         node = self.node
@@ -69,7 +70,7 @@ class Entry:
 
     def __getitem__(self, key: str) -> "Entry":
         """Of a key that is written twice the last counts, as it does for the cores themselves."""
-        *earlier, last = self.written(key) or [Entry(self.source, Empty(self.line), key, self.line)]
+        *earlier, last = self.written(key) or [Entry(self.source, Empty(self.line), key, self.line, is_written=False)]
         for entry in earlier:
             entry.warn(f"left out; line {last.line} gives it again")
         return last

@@ -63,6 +63,8 @@ def snssai(entry: Entry, read_sd: Callable[[Entry], int] = hexadecimal) -> Snssa
 def snssai_from(sst: Entry, sd: Entry, read_sd: Callable[[Entry], int] = hexadecimal) -> Snssai:
     if not re.fullmatch("[0-9]{1,3}", sst.text) or int(sst.text) > 255:
         raise sst.error(f"{sst.text!r} is not an SST; write a number from 0 to 255")
+    if sd.is_written and not sd:
+        sd.warn("is empty; read as no SD")
     return Snssai(int(sst.text), f"{read_sd(sd):06x}" if sd else "")
 
 
@@ -98,7 +100,7 @@ def _variable(entry: Entry, text: str, stand_in: str) -> str | None:
     if not (match := _TEMPLATE_WORD.fullmatch(text)):
         return None
     name = match[match.lastindex or 0]
-    entry.warn(f"{text} is not filled in; it now reads the environment variable {name}, else {stand_in}")
+    entry.warn(f"{name} is a placeholder; it now reads that environment variable, else {stand_in}")
     return f"${{{name}:-{stand_in}}}"
 
 

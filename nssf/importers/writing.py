@@ -12,7 +12,7 @@ _BARE = re.compile(r"[A-Za-z0-9_/][A-Za-z0-9_./-]*")
 _NUMBER_OR_WORD = re.compile(
     r"[0-9_.]+(e-?[0-9]+)?|0[xob]\w+|[0-9]{4}-[0-9]{1,2}-[0-9]{1,2}|null|true|false|yes|no|on|off", re.IGNORECASE
 )
-_COMMENTS = {
+_COMMENTS: dict[tuple[str, ...], str] = {
     ("areas", NOWHERE): "A reserved TAC, for slices that the old file had in no TA. Give them their real areas.",
     ("roaming", "any"): "The old NSSF answered for devices of every home PLMN.",
     ("nssf", "auth"): "Remove this if the NRF runs with `oauth: false`.",

@@ -1,7 +1,9 @@
 """Turns YAML nodes into the declared sections, noting every fault with its line and key."""
 
+import copy
 import dataclasses
 import difflib
+import functools
 import re
 import types
 from collections.abc import Collection, Mapping
@@ -9,13 +11,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from shared.file.forms import Between, KeyPath, Refers, Written
+from msgspec.structs import replace
+
+from shared.file.forms import KeyPath, Refers, Written
 from shared.file.nodes import Empty, Items, Node, Pairs, Text
 from shared.file.shapes import Key, Shape, keys_of, named_by_key
 
-_VARIABLE = re.compile(r"\$\{([A-Za-z_][A-Za-z0-9_]*)(?::-([^}]*))?\}")
+_VARIABLE = re.compile(r"\$\{(?:([A-Za-z_][A-Za-z0-9_]*)(?::-([^{}]*))?\})?")
+_CURLY_QUOTES = "\u2018\u2019\u201c\u201d\u201e"
 _FAILED: Any = object()  # stands in for a value whose fault has been noted
-_MAX_FINDINGS = 50
+_MAX_ERRORS = 50
 
 
 @dataclass(frozen=True, order=True)
@@ -24,6 +29,10 @@ class Finding:
     key: str
     message: str
     warning: bool = False
+
+
+class _TooManyErrors(Exception):
+    pass
 
 
 def nearest(word: str, known: Collection[str], lead: str) -> str:
@@ -38,6 +47,7 @@ def nearest(word: str, known: Collection[str], lead: str) -> str:
 class Binder:
     def __init__(self, folder: Path, environment: Mapping[str, str]) -> None:
         self.findings: list[Finding] = []
+        self._errors = 0
         self._folder = folder
         self._environment = environment
         self._references: list[tuple[Refers, object, Node, KeyPath]] = []
@@ -45,23 +55,28 @@ class Binder:
 
     def document(self, shape: Shape, root: Node) -> Any:
         """The whole file; use it only if `findings` has nothing but warnings."""
-        value = self._bind(shape, root, ())
-        if not self.findings:
-            self._check_references(value)
-        if not self.findings:
-            for section, node, path in self._sections:
-                for fault in section.faults():
-                    self._note(_descend(node, fault.path), path + fault.path, fault.message, fault.warning)
+        try:
+            value = self._bind(shape, root, ())
+            if not self._errors:
+                self._check_references(value)
+            if not self._errors:
+                for section, node, path in self._sections:
+                    for fault in section.faults():
+                        self._note(_descend(node, fault.path), path + fault.path, fault.message, fault.warning)
+        except _TooManyErrors:
+            self.findings.append(Finding(0, "", f"has many faults; these are the first {_MAX_ERRORS}"))
+            return _FAILED
         return value
 
     def _note(self, node: Node, path: KeyPath, message: str, warning: bool = False) -> Any:
         key = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in path)
         self.findings.append(Finding(node.line, key.removeprefix("."), message, warning))
+        self._errors += not warning
+        if self._errors >= _MAX_ERRORS:
+            raise _TooManyErrors
         return _FAILED
 
     def _bind(self, shape: Shape, node: Node, path: KeyPath, name: object = None) -> Any:
-        if len(self.findings) >= _MAX_FINDINGS:
-            return _FAILED
         try:
             if shape.written:
                 return self._scalar(shape, node, path)
@@ -100,24 +115,34 @@ class Binder:
         return entries
 
     def _section(self, section: Any, node: Node, path: KeyPath, name: object) -> Any:
-        keys, findings_before = keys_of(section), len(self.findings)
+        keys, errors_before = keys_of(section), self._errors
         values = dict.fromkeys(named_by_key(section), name)
         written = self._known_pairs(node, keys, path)
-        misspelt = len(self.findings) > findings_before
+        misspelt = self._errors > errors_before
         for word, key in keys.items():
             if word in written:
                 values[word] = self._value(key, written[word], (*path, word))
             elif key.required and not misspelt:
                 hint = key.shape.marker(str) or ""
                 self._note(node, (*path, word), f"is missing; add it. {hint}".strip())
-            elif isinstance(key.default, Path):
-                values[word] = self._folder / key.default
-        if len(self.findings) > findings_before or len(self.findings) >= _MAX_FINDINGS:
+            elif not key.required:
+                values[word] = self._default(key.default)
+        if self._errors > errors_before:
             return _FAILED
         bound = section(**values)
         if hasattr(bound, "faults"):
             self._sections.append((bound, node, path))
         return bound
+
+    def _default(self, value: Any) -> Any:
+        """A default path is relative to the file too, also where its whole section is left out."""
+        if isinstance(value, Path):
+            return self._folder / value
+        if dataclasses.is_dataclass(section := type(value)):
+            return section(
+                **{field.name: self._default(getattr(value, field.name)) for field in dataclasses.fields(section)}
+            )
+        return copy.copy(value)
 
     def _known_pairs(self, node: Node, known: Collection[str], path: KeyPath) -> dict[str, Node]:
         written: dict[str, Node] = {}
@@ -147,10 +172,10 @@ class Binder:
         else:
             text = self._text(node)
         value = self._parse(shape, text)
-        if (bounds := shape.marker(Between)) and not bounds.least <= value <= bounds.most:
+        if (bounds := shape.bounds) and not bounds.least <= value <= bounds.most:
             raise ValueError(f"{text} is out of range; write a number from {bounds.least:,} to {bounds.most:,}")
-        if refers := shape.marker(Refers):
-            self._references.append((refers, value, node, path))
+        if shape.refers:
+            self._references.append((shape.refers, value, node, path))
         return value
 
     def _parse(self, shape: Shape, text: str) -> Any:
@@ -175,18 +200,26 @@ class Binder:
             raise ValueError("has no value; write one, or remove the key")
         if not isinstance(node, Text):
             raise ValueError("must be a single value, not a list or a mapping")
-        return _VARIABLE.sub(self._variable, node.text).strip() if "$" in node.text else node.text
+        text = _VARIABLE.sub(self._variable, node.text).strip() if "$" in node.text else node.text
+        if not text.isprintable():
+            odd = next(character for character in text if not character.isprintable())
+            raise ValueError(f"holds U+{ord(odd):04X}, which cannot be printed; write one line of plain text")
+        if text and text[0] in _CURLY_QUOTES:
+            raise ValueError('starts with a curly quote; use straight ones (")')
+        return text
 
     def _variable(self, match: re.Match[str]) -> str:
+        if not match[1]:
+            raise ValueError("has a ${ that names no variable; write ${NAME} or ${NAME:-default}")
         value = self._environment.get(match[1]) or match[2]
         if value is None:
-            raise ValueError(f"needs the environment variable {match[1]}, which is not set; export it")
+            raise ValueError(f"needs the environment variable {match[1]}, which is not set or is empty; export it")
         return value
 
     def _check_references(self, root: Any) -> None:
+        names = functools.cache(lambda section: dict.fromkeys(getattr(root, section)))
         for refers, value, node, path in self._references:
-            known = getattr(root, refers.section)
-            if value not in known and len(self.findings) < _MAX_FINDINGS:
+            if value not in (known := names(refers.section)):
                 fix = nearest(str(value), [str(name) for name in known], "add it there, or use one of")
                 self._note(node, path, f"{str(value)!r} is not under {refers.section}; {fix}")
 
@@ -201,7 +234,7 @@ def _pairs(node: Node) -> list[tuple[Text, Node]]:
 
 def _at_key(key: Text, value: Node) -> Node:
     """A fault in a block as a whole is shown on the line of its key."""
-    return value if isinstance(value, Text) else dataclasses.replace(value, line=key.line)
+    return value if isinstance(value, Text) else replace(value, line=key.line)
 
 
 def _descend(node: Node, path: KeyPath) -> Node:

@@ -93,6 +93,13 @@ def parse_tacs(text: str) -> range:
     return range(start, end + 1)
 
 
+def parse_dnn(text: str) -> str:
+    # TS 23.003 clause 9.1 has no underscore, but real networks do.
+    if not re.fullmatch("[A-Za-z0-9_.-]+", text):
+        raise ValueError(f"{text!r} is not a DNN; use letters, digits, hyphens and dots, and list several as [a, b]")
+    return text
+
+
 def parse_flag(text: str) -> bool:
     if text.lower() not in ("true", "yes", "on", "false", "no", "off"):
         raise ValueError(f"{text!r} is neither true nor false; write one of them")
@@ -112,8 +119,8 @@ def _parse_number(text: str) -> float:
 
 
 def _parse_text(text: str) -> str:
-    if not text or not text.isprintable():
-        raise ValueError("is empty or holds a character that cannot be printed; write one line of text")
+    if not text:
+        raise ValueError("is empty; write a value, or remove the key")
     return text
 
 
@@ -129,6 +136,7 @@ PLAIN_FORMS: dict[object, Written] = {
 TextOrEmpty = Annotated[str, Written(str)]
 Url = Annotated[str, Written(parse_url)]
 Root = Annotated[str, Written(parse_root)]
+Dnn = Annotated[str, Written(parse_dnn)]
 Uuid = Annotated[str, Written(parse_uuid)]
 Count = Annotated[int, Between(1, 1_000_000_000)]
 Seconds = Annotated[float, Between(0.01, 1_000_000_000)]

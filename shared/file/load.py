@@ -11,6 +11,7 @@ from shared.file.shapes import keys_of, shape_of
 
 File = TypeVar("File")
 SERVER_SECTIONS = ("nssf", "snsce")
+_KEPT_AT_EACH_END = 250
 
 
 class BadFile(Failure):
@@ -40,4 +41,11 @@ def load(path: Path, declared: type[File]) -> tuple[File, list[str]]:
 def show(path: Path, finding: Finding) -> str:
     place = f"{path}:{finding.line}" if finding.line else str(path)
     parts = (place, "warning" if finding.warning else "", finding.key, finding.message)
-    return ": ".join(part for part in parts if part)
+    return ": ".join(_one_line(part) for part in parts if part)
+
+
+def _one_line(text: str) -> str:
+    """Keys and messages quote the file, which may hold anything."""
+    if len(text) > 2 * _KEPT_AT_EACH_END:
+        text = f"{text[:_KEPT_AT_EACH_END]} ... {text[-_KEPT_AT_EACH_END:]}"
+    return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)

@@ -2,15 +2,16 @@
 
 import codecs
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import yaml
+from msgspec import Struct
 
 MAX_BYTES = 64_000_000
 MAX_DEPTH = 32
 MAX_ALIASED_NODES = 1_000_000
+_CHARACTERS_PER_NODE = 64  # so that a long text weighs more under an alias than a short one
 
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULLS = {"", "~", "null", "Null", "NULL"}
@@ -20,27 +21,32 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_TOO_DEEP = f"is nested deeper than the limit of {MAX_DEPTH} levels"
+_TEMPLATE_FIX = "if it is a {{ template }}, fill it in first"
+_SYNTAX_FIXES = (
+    (r"^ *\t", "indent with spaces, not tabs"),
+    (r"""(?<!["'])\$\{""", 'put quotes around "${...}"'),
+    (r"\{\{|\{%", _TEMPLATE_FIX),
+    (r"^```", "remove the Markdown fence"),
+    (r"^(<{7}|={7}|>{7})", "finish the merge that left this marker"),
+)
 
 
-@dataclass(frozen=True, slots=True)
-class Text:
+class Text(Struct, frozen=True, gc=False):
     line: int
     text: str
 
 
-@dataclass(frozen=True, slots=True)
-class Empty:
+class Empty(Struct, frozen=True, gc=False):
     line: int
 
 
-@dataclass(frozen=True, slots=True)
-class Items:
+class Items(Struct, frozen=True):
     line: int
     items: list["Node"]
 
 
-@dataclass(frozen=True, slots=True)
-class Pairs:
+class Pairs(Struct, frozen=True):
     """A mapping. A key that is written twice is here twice."""
 
     line: int
@@ -73,7 +79,7 @@ def read_yaml(path: Path) -> Node:
 
 
 def parse_yaml(content: bytes) -> Node:
-    text = re.sub("\r+\n?", "\n", _decode(content))
+    text = re.sub("\r(?:\r?\n)?", "\n", _decode(content))
     if found := re.search("[\0-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]", text):
         line = text.count("\n", 0, found.start()) + 1
         raise Unreadable(line, f"holds the control character U+{ord(found[0]):04X}; remove it")
@@ -92,20 +98,19 @@ def _decode(content: bytes) -> str:
     try:
         return content.decode(encoding).lstrip("\ufeff")
     except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
+        line = content[: error.start].decode(encoding, "replace").count("\n") + 1
         raise Unreadable(line, f"is not valid {encoding.upper()}; save the file as UTF-8") from None
 
 
 def _syntax_error(error: yaml.MarkedYAMLError, lines: list[str]) -> Unreadable:
     line = min(error.problem_mark.line + 1 if error.problem_mark else 1, len(lines))
+    if "nesting depth" in str(error.problem):  # libyaml reads ahead of us, and may meet its own limit first
+        return Unreadable(line, _TOO_DEEP)
     message = f"is not valid YAML: {error.problem}"
     if error.context and error.context_mark:
         message += f" ({error.context} from line {error.context_mark.line + 1})"
-    if re.match(" *\t", lines[line - 1]):
-        message += "; indent with spaces, not tabs"
-    elif re.search(r"""(?<!["'])\$\{""", lines[line - 1]):
-        message += '; put quotes around "${...}"'
-    return Unreadable(line, message)
+    fix = next((fix for pattern, fix in _SYNTAX_FIXES if re.search(pattern, lines[line - 1])), None)
+    return Unreadable(line, f"{message}; {fix}" if fix else message)
 
 
 class _Composer:
@@ -113,9 +118,10 @@ class _Composer:
 
     def __init__(self, events: Iterator[yaml.Event]) -> None:
         self._events = events
-        self._anchors: dict[str, tuple[Node, int]] = {}
+        self._anchors: dict[str, tuple[Node, int, int]] = {}  # with its size and its height
         self._size = 0
         self._aliased = 0
+        self._deepest = 0
 
     def document(self) -> Node:
         root: Node = Empty(1)
@@ -129,53 +135,63 @@ class _Composer:
     def _node(self, event: yaml.NodeEvent, depth: int) -> Node:
         line = event.start_mark.line + 1 if event.start_mark else 0
         if isinstance(event, yaml.AliasEvent):
-            return self._alias(str(event.anchor), line)
-        if depth > MAX_DEPTH:
-            raise Unreadable(line, f"is nested deeper than the limit of {MAX_DEPTH} levels")
-        if (tag := getattr(event, "tag", None)) and tag.startswith("!"):
-            raise Unreadable(line, f"has the YAML tag {tag}, which means nothing here; remove it")
-        size_before = self._size
-        self._size += 1
-        node: Node
-        if isinstance(event, yaml.ScalarEvent):
-            node = Empty(line) if not event.style and event.value in _NULLS else Text(line, event.value.strip())
-        elif isinstance(event, yaml.SequenceStartEvent):
-            node = Items(line, list(self._children(depth)))
-        else:
-            children = list(self._children(depth))
-            node = _mapping(line, list(zip(children[::2], children[1::2], strict=True)))
-        if event.anchor:
-            self._anchors[event.anchor] = node, self._size - size_before
+            return self._alias(str(event.anchor), line, depth)
+        if not event.anchor:
+            return self._written(event, line, depth)
+        size, deepest, self._deepest = self._size, self._deepest, depth
+        node = self._written(event, line, depth)
+        self._anchors[event.anchor] = node, self._size - size, self._deepest - depth
+        self._deepest = max(self._deepest, deepest)
         return node
 
-    def _children(self, depth: int) -> Iterator[Node]:
-        while isinstance(event := next(self._events), yaml.NodeEvent):
-            yield self._node(event, depth + 1)
+    def _written(self, event: yaml.NodeEvent, line: int, depth: int) -> Node:
+        if depth > self._deepest:
+            self._reach(depth, line)
+        if (tag := getattr(event, "tag", None)) and tag.startswith("!"):
+            raise Unreadable(line, f"has the YAML tag {tag}, which means nothing here; remove it")
+        if isinstance(event, yaml.ScalarEvent):
+            self._size += 1 + len(event.value) // _CHARACTERS_PER_NODE
+            return Empty(line) if event.value in _NULLS and not event.style else Text(line, event.value.strip())
+        self._size += 1
+        children = []
+        while isinstance(child := next(self._events), yaml.NodeEvent):
+            children.append(self._node(child, depth + 1))
+        if isinstance(event, yaml.SequenceStartEvent):
+            return Items(line, children)
+        return _mapping(line, zip(children[::2], children[1::2], strict=True))
 
-    def _alias(self, name: str, line: int) -> Node:
+    def _alias(self, name: str, line: int, depth: int) -> Node:
         if name not in self._anchors:
             raise Unreadable(line, f"*{name} has no complete &{name} before it")
-        node, size = self._anchors[name]
+        node, size, height = self._anchors[name]
+        self._reach(depth + height, line)
         self._size += size
         self._aliased += size
         if self._aliased > MAX_ALIASED_NODES:
             raise Unreadable(line, f"aliases multiply past the limit of {MAX_ALIASED_NODES:,} values")
         return node
 
+    def _reach(self, depth: int, line: int) -> None:
+        if depth > MAX_DEPTH:
+            raise Unreadable(line, _TOO_DEEP)
+        self._deepest = max(self._deepest, depth)
 
-def _mapping(line: int, written: list[tuple[Node, Node]]) -> Pairs:
+
+def _mapping(line: int, written: Iterable[tuple[Node, Node]]) -> Pairs:
     pairs: list[tuple[Text, Node]] = []
     merged: list[Node] = []
     for key, value in written:
         if not isinstance(key, Text):
-            raise Unreadable(key.line, "has a key that is not plain text; write a name before the colon")
+            fix = _TEMPLATE_FIX if isinstance(key, Pairs) else "write a name before the colon"
+            raise Unreadable(key.line, f"has a key that is not plain text; {fix}")
         if key.text == "<<":
             merged += value.items if isinstance(value, Items) else [value]
         else:
             pairs.append((key, value))
+    taken = {key.text for key, _ in pairs}
     for other in merged:
         if not isinstance(other, Pairs):
             raise Unreadable(other.line, "<< merges only mappings")
-        taken = {key.text for key, _ in pairs}
         pairs += [pair for pair in other.pairs if pair[0].text not in taken]
+        taken.update(key.text for key, _ in other.pairs)
     return Pairs(line, pairs)

@@ -1,17 +1,18 @@
 """A JSON Schema of the network file, made from the declared sections, for editors."""
 
 import dataclasses
+import re
 import types
 from typing import Any, Literal
 
-from shared.file.forms import Between
 from shared.file.load import SERVER_SECTIONS
 from shared.file.shapes import Shape, keys_of, shape_of
 
 Schema = dict[str, Any]
-# An editor's YAML parser makes numbers of bare identifiers, and any value may be a ${VARIABLE}.
+# An editor's YAML parser makes numbers and booleans of bare words, and any value may be a ${VARIABLE}.
 _JSON_TYPES = {bool: ["boolean", "string"], int: ["integer", "string"]}
-_SCALAR = ["string", "number"]
+_SCALAR = ["string", "number", "boolean"]
+_MAPPING_OR_EMPTY: Schema = {"type": ["object", "null", "array"], "maxItems": 0}
 
 
 def file_schema(*declared: type) -> Schema:
@@ -31,23 +32,29 @@ def _schema(shape: Shape) -> Schema:
 
 def _structure(shape: Shape) -> Schema:
     if shape.kind is Literal:
-        return {"anyOf": [{"enum": list(shape.arguments)}, {"type": "string", "pattern": r"\$\{"}]}
+        return {"anyOf": [{"enum": list(shape.arguments)}, {"type": "string", "pattern": _any_case(shape.arguments)}]}
     if shape.kind is types.UnionType and not shape.written:
         return {"anyOf": [_schema(choice) for choice in shape.arguments]}
     if shape.kind in (tuple, frozenset):
         item = _schema(shape.arguments[0])
         return {"anyOf": [{"type": ["array", "null"], "items": item}, item]}
     if shape.kind is dict:
-        return {"type": ["object", "null"], "additionalProperties": _schema(shape.arguments[1])}
+        return _MAPPING_OR_EMPTY | {"additionalProperties": _schema(shape.arguments[1])}
     if shape.written and shape.written.parts:
         parts = {name: {"type": _SCALAR} for name in shape.written.parts}
         return {"type": [*_SCALAR, "object"], "properties": parts, "additionalProperties": False}
     if dataclasses.is_dataclass(shape.kind) and not shape.written:
         return _section(shape.kind)
     schema: Schema = {"type": _JSON_TYPES.get(shape.kind, _SCALAR)}
-    if bounds := shape.marker(Between):
+    if bounds := shape.bounds:
         schema |= {"minimum": bounds.least, "maximum": bounds.most}
     return schema
+
+
+def _any_case(words: tuple[object, ...]) -> str:
+    """The patterns of JSON Schema have no flags."""
+    choices = re.sub("[a-z]", lambda letter: f"[{letter[0]}{letter[0].upper()}]", "|".join(map(str, words)).lower())
+    return rf"^\s*({choices})\s*$|\$\{{"
 
 
 def _section(section: Any) -> Schema:
@@ -57,5 +64,5 @@ def _section(section: Any) -> Schema:
         for name, key in keys.items()
     }
     required = [name for name, key in keys.items() if key.required]
-    presence = {"type": "object", "required": required} if required else {"type": ["object", "null"]}
+    presence = {"type": "object", "required": required} if required else _MAPPING_OR_EMPTY
     return presence | {"properties": properties, "additionalProperties": False}

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from shared.file.forms import PLAIN_FORMS, FromKey, Written
+from shared.file.forms import PLAIN_FORMS, Between, FromKey, Refers, Written
 
 Marker = TypeVar("Marker")
 
@@ -22,6 +22,14 @@ class Shape:
 
     def marker(self, kind: type[Marker]) -> Marker | None:
         return _last(self.markers, kind)
+
+    @functools.cached_property
+    def bounds(self) -> Between | None:
+        return self.marker(Between)
+
+    @functools.cached_property
+    def refers(self) -> Refers | None:
+        return self.marker(Refers)
 
 
 @dataclass(frozen=True)
