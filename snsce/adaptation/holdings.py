@@ -1,6 +1,6 @@
 """Which configuration holds each UE of one service: the latest that names it."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 
 from snsce.adaptation.records import Configuration, Wish
@@ -49,7 +49,7 @@ class Holdings:
         self._naming: dict[str, dict[str, Claim]] = {}
 
     @property
-    def gpsis(self) -> Iterable[str]:
+    def gpsis(self) -> Collection[str]:
         return self._naming.keys()
 
     def set(self, configuration_id: str, configuration: Configuration | None) -> None:

@@ -80,6 +80,7 @@ class Following(_Record, frozen=True):
     """Our subscription at the NSSF, and the slices that it has reported out of service."""
 
     secret: str
+    route: str  # the NSSF's root and ours; if either changes, we subscribe again
     subscription_id: str = ""
     replacements: tuple[Replacement, ...] = ()
     inherited: bool = False  # the replacements were reported under an earlier subscription

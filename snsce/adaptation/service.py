@@ -34,6 +34,7 @@ class Adaptations:
         self._reconciler = reconciler
         self._changes: set[asyncio.Task[Any]] = set()
         self._waiting: Counter[str] = Counter()
+        self._busy_until: dict[str, float] = {}
 
     def authorise(self, sender: Sender, service_id: str) -> None:
         """Cheap, so that a front can ask before it parses a body."""
@@ -104,6 +105,7 @@ class Adaptations:
         self.authorise(sender, service_id)
         started, outcome = time.monotonic(), "abandoned"
         try:
+            self._pace(service_id)
             yield
             outcome = "ok"
         except (Problem, StoreUnavailable) as refusal:
@@ -112,6 +114,15 @@ class Adaptations:
         finally:
             metrics.REQUESTS.labels(operation, outcome).inc()
             metrics.SECONDS.labels(operation).observe(time.monotonic() - started)
+
+    def _pace(self, service_id: str) -> None:
+        """Holds a service to its rate, with a burst of one second's worth."""
+        if rate := self._ledger.file.snsce.limits.rate:
+            now = time.monotonic()
+            busy_until = max(self._busy_until.get(service_id, now), now)
+            if busy_until - now > 1 - 1 / rate:
+                raise try_later(429, "NF_CONGESTION_RISK", f"the service is at the limit of {rate:,} requests a second")
+            self._busy_until[service_id] = busy_until + 1 / rate
 
     async def _change(
         self, sender: Sender, service_id: str, configuration_id: str, decide: Decide, answer: Callable[[], Answer]

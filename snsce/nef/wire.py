@@ -1,9 +1,10 @@
 """The part of the ServiceParameter API (TS 29.522 clause 5.11) that guidance for URSP uses."""
 
 import hashlib
+from typing import Annotated
 
 import msgspec
-from msgspec import Struct
+from msgspec import Meta, Struct
 
 from shared.identifiers import Snssai
 from snsce.adaptation.geography import Place
@@ -11,6 +12,10 @@ from snsce.adaptation.geography import Place
 FEATURES = "24"  # 3 is AfNotifications, 6 is AfGuideURSP
 DELIVERED = "SUCCESS_UE_POL_DEL_SP"
 NOT_DELIVERED = "UNSUCCESS_UE_POL_DEL_SP"
+REVOKED = "AUTH_REVOKED"
+FAILURES = (NOT_DELIVERED, "PARTLY_UNSUCC_UE_POL_DEL_SP", "UNSUCCESS_PCF_SERVICE_AUTHORIZATION")
+
+_Word = Annotated[str, Meta(max_length=255)]
 
 
 class _Wire(Struct, frozen=True, omit_defaults=True, rename="camel"):
@@ -56,20 +61,23 @@ class ServiceParameters(_Wire, frozen=True):
         return next((route.snssai for rule in self.ursp_guidance for route in rule.route_sel_param_sets), None)
 
     def digest(self) -> str:
-        """Of what an update can change. Digests are stored: another formula would send all guidance again."""
-        content = msgspec.json.encode((self.ursp_guidance, self.notification_destination), order="sorted")
+        """Digests are stored: another formula would send all guidance again.
+
+        The callback is left out, so that replicas with different URLs agree on what is wanted.
+        """
+        content = msgspec.json.encode(self.ursp_guidance, order="sorted")
         return hashlib.sha256(content).hexdigest()[:16]
 
 
 class EventInfo(_Wire, frozen=True):
-    failure_cause: str = ""
+    failure_cause: _Word = ""
 
 
 class Notification(_Wire, frozen=True):
-    subscription: str
-    report_event: str = ""
-    auth_result: str = ""
-    gpsis: tuple[str, ...] = ()
+    subscription: Annotated[str, Meta(max_length=2048)]
+    report_event: _Word = ""
+    auth_result: _Word = ""
+    gpsis: tuple[_Word, ...] = ()
     event_info: EventInfo = EventInfo()
 
     def __post_init__(self) -> None:

@@ -1,0 +1,21 @@
+"""What Prometheus can scrape. Every label's values come from the file or from a short list."""
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+
+REGISTRY = CollectorRegistry()
+ProcessCollector(registry=REGISTRY)
+_BUCKETS = (0.005, 0.025, 0.1, 0.25, 1, 2.5, 10, 30)
+
+REQUESTS = Counter("snsce_requests", "Requests over HTTP and CoAP.", ["operation", "outcome"], registry=REGISTRY)
+SECONDS = Histogram("snsce_request_seconds", "Time to answer.", ["operation"], buckets=_BUCKETS, registry=REGISTRY)
+ADAPTATIONS = Counter("snsce_adaptations", "Adaptations that succeeded.", ["service", "slice"], registry=REGISTRY)
+NEF_CALLS = Counter("snsce_nef_calls", "Calls to the NEF.", ["method", "outcome"], registry=REGISTRY)
+NEF_REPORTS = Counter("snsce_nef_reports", "What the NEF's callbacks said.", ["state"], registry=REGISTRY)
+NEF_REPAIRS = Counter("snsce_nef_repairs", "Subscriptions that a listing showed to differ.", registry=REGISTRY)
+
+# Set when scraped.
+CONFIGURATIONS = Gauge("snsce_configurations", "Stored configurations.", ["service"], registry=REGISTRY)
+SUBSCRIPTIONS = Gauge("snsce_nef_subscriptions", "Subscriptions at the NEF.", ["service"], registry=REGISTRY)
+REFUSED = Gauge("snsce_nef_refused", "Targets whose guidance the NEF keeps refusing.", ["service"], registry=REGISTRY)
+REPLACED = Gauge("snsce_slices_out_of_service", "Slices that the NSSF reports as disabled.", registry=REGISTRY)
+UP = Gauge("snsce_peer_up", "1 if it answered when last asked.", ["peer"], registry=REGISTRY)

@@ -1,0 +1,155 @@
+"""The four calls of the ServiceParameter API, with each answer sorted into done, refused or unavailable."""
+
+import asyncio
+import re
+import time
+from typing import NamedTuple
+
+import httpx
+import msgspec
+from msgspec.structs import replace
+
+from shared.errors import Failure
+from shared.http.client import HttpClient, Unreachable, describe, retry_after
+from shared.tokens.grant import TokenSource
+from snsce import metrics
+from snsce.adaptation.holdings import GROUP_PREFIX
+from snsce.nef.wire import ServiceParameters, subscription_id
+from snsce.settings import Nef
+
+_SHORT_PAUSE = 2  # seconds of Retry-After that are sat out, where a longer one fails the call
+_ATTEMPTS = 3
+_MAX_LISTING = 500_000_000
+_LISTED_PER_SECOND = 2000
+_ID = re.compile(r"(?!\.\.?$)[A-Za-z0-9._~%!$&'()*+,;=:@-]{1,512}")
+
+
+class Refused(Failure):
+    """The NEF will not have this, and has changed nothing."""
+
+
+class Unavailable(Failure):
+    """Worth trying again. If `doubtful`, the NEF may have acted, or may yet."""
+
+    def __init__(self, message: str, *, doubtful: bool, wait: float = 0) -> None:
+        super().__init__(message)
+        self.doubtful = doubtful
+        self.wait = wait
+
+
+class Listed(NamedTuple):
+    id: str  # empty if the NEF gives no `self`
+    service_id: str
+    target: str
+    shown: ServiceParameters
+
+
+class _Head(msgspec.Struct, rename="camel"):
+    """What can be read of a subscription whose guidance is not in a form of ours."""
+
+    af_service_id: str = ""
+    gpsi: str = ""
+    external_group_id: str = ""
+    notification_destination: str = ""
+    link: str = msgspec.field(default="", name="self")
+
+
+class NefClient:
+    def __init__(self, settings: Nef, http: HttpClient) -> None:
+        self.settings = settings
+        self.trouble = ""  # why the last call got no usable answer
+        self._http = http
+        self._tokens = TokenSource.for_client(http, settings.oauth) if settings.oauth else None
+        self._collection = f"{settings.url}/3gpp-service-parameter/v1/{settings.af_id}/subscriptions"
+        self._not_before = 0.0
+
+    async def put(self, known_id: str | None, target: str, parameters: ServiceParameters) -> tuple[str, str]:
+        """Updates a subscription, or makes one. Gives its ID, and the digest of what the NEF now shows."""
+        if target.startswith(GROUP_PREFIX):
+            body = replace(parameters, external_group_id=target.removeprefix(GROUP_PREFIX))
+        else:
+            body = replace(parameters, gpsi=target)
+        if known_id:
+            response = await self._call("PUT", f"/{known_id}", body)
+            if response.status_code != 404:
+                return known_id, (_read(response.content) or body).digest()
+        response = await self._call("POST", "", body)
+        shown = _read(response.content) or body
+        if not _ID.fullmatch(created := subscription_id(response.headers.get("location") or shown.link)):
+            raise Unavailable("the NEF gave no usable Location for a new subscription", doubtful=True)
+        return created, shown.digest()
+
+    async def delete(self, known_id: str) -> None:
+        await self._call("DELETE", f"/{known_id}")
+
+    async def subscriptions(self, expected: int) -> list[Listed]:
+        """Everything under our AF ID, which other programs may use too."""
+        try:
+            response = await self._call("GET", "", seconds=self.settings.timeout + expected / _LISTED_PER_SECOND)
+            # Some NEFs know an AF only once it has a subscription.
+            if response.status_code in (204, 404):
+                return []
+            return await asyncio.to_thread(_read_all, response.content)
+        except (Refused, msgspec.DecodeError, RecursionError) as error:
+            self.trouble = f"the NEF's subscriptions cannot be listed: {error}"
+            raise Unavailable(self.trouble, doubtful=False) from None
+
+    async def _call(self, method: str, path: str, body: object = None, seconds: float | None = None) -> httpx.Response:
+        """A success, or a 404 to any method but POST."""
+        for _ in range(_ATTEMPTS):
+            response = await self._send(method, path, body, seconds)
+            if (status := response.status_code) < 300 or (status == 404 and method != "POST"):
+                self._note(method, "ok")
+                return response
+            if 400 <= status < 500 and status not in (401, 408, 429):
+                self._note(method, "refused")
+                raise Refused(f"the NEF answered {describe(response)}")
+            self._note(method, "unavailable", f"the NEF answered {describe(response)}")
+            wait = retry_after(response) or 0
+            self._not_before = max(self._not_before, time.monotonic() + wait)
+            if status != 429 or not wait:
+                break
+        raise Unavailable(self.trouble, doubtful=status >= 500 or status == 408, wait=wait)
+
+    async def _send(self, method: str, path: str, body: object, seconds: float | None) -> httpx.Response:
+        while (pause := self._not_before - time.monotonic()) > 0:
+            if pause > _SHORT_PAUSE:
+                raise Unavailable("the NEF has asked for a pause", doubtful=False, wait=pause)
+            await asyncio.sleep(pause)
+        try:
+            return await self._http.request(
+                method,
+                self._collection + path,
+                json=body,
+                credentials=self._tokens,
+                timeout=seconds,
+                limit=_MAX_LISTING if method == "GET" else 1_000_000,
+            )
+        except Unreachable as error:
+            self._note(method, "unreachable", f"the NEF: {error}")
+            raise Unavailable(f"the NEF: {error}", doubtful=error.sent) from None
+
+    def _note(self, method: str, outcome: str, trouble: str = "") -> None:
+        metrics.NEF_CALLS.labels(method, outcome).inc()
+        self.trouble = trouble
+
+
+def _read(content: bytes | msgspec.Raw) -> ServiceParameters | None:
+    try:
+        shown = msgspec.json.decode(content, type=ServiceParameters)
+    except (msgspec.DecodeError, UnicodeError, RecursionError):
+        return None
+    return shown if shown.ursp_guidance else None
+
+
+def _read_all(content: bytes) -> list[Listed]:
+    listed = []
+    for entry in msgspec.json.decode(content, type=list[msgspec.Raw] | None) or ():
+        try:
+            shown = _read(entry) or ServiceParameters(**msgspec.structs.asdict(msgspec.json.decode(entry, type=_Head)))
+        except (msgspec.DecodeError, UnicodeError):
+            continue
+        found = subscription_id(shown.link)
+        target = shown.gpsi or GROUP_PREFIX + shown.external_group_id
+        listed.append(Listed(found if _ID.fullmatch(found) else "", shown.af_service_id, target, shown))
+    return listed

@@ -1,0 +1,172 @@
+"""Keeps one subscription at the NSSF for all replicas, and stores what it reports."""
+
+import asyncio
+import contextlib
+import hmac
+import logging
+import secrets
+import time
+from collections.abc import Callable
+from datetime import UTC, datetime, timedelta
+from urllib.parse import quote
+
+import httpx
+import msgspec
+from msgspec.structs import replace
+
+from shared.errors import Failure
+from shared.http.app import JSON_PATCH
+from shared.http.client import HttpClient, describe, retry_after
+from shared.logs import audit
+from shared.problem import Problem
+from shared.running import forever
+from shared.tokens.grant import TokenSource
+from snsce.adaptation.records import Following
+from snsce.ledger import FOLLOWING, NSSF_CALLBACKS, ONLY, Ledger
+from snsce.nssf.events import Notification, after
+from snsce.settings import Nssf
+
+_FEATURES = "42"  # 2 is SUMOD, 7 is NSRP
+_LIFETIME_SECONDS = 3600
+_FIRST_REPORT_SECONDS = 2
+_CANNOT_PATCH = (400, 403, 405, 415, 501)
+
+logger = logging.getLogger(__name__)
+
+
+class _Created(msgspec.Struct, rename="camel"):
+    subscription_id: str = ""
+    expiry: datetime | None = None
+
+
+class Follower:
+    def __init__(self, ledger: Ledger, settings: Nssf, http: HttpClient, to_issuer: HttpClient) -> None:
+        """`http` speaks only HTTP/2, as the NSSF does; the token issuer may not."""
+        self.trouble = ""  # why the last call failed; only the replica that holds the subscription knows
+        self._ledger = ledger
+        self._settings = settings
+        self._http = http
+        self._root = ledger.file.snsce.root
+        self._route = f"{settings.url} {self._root}"
+        self._collection = f"{settings.url}/nnssf-nssaiavailability/v1/nssai-availability/subscriptions"
+        self._halfway = 0.0  # to the granted expiry
+        # An NRF wants to know who asks, and for whom (AccessTokenReq of TS 29.510); other issuers ignore this.
+        asker = {"nfInstanceId": ledger.identity.nf_id, "nfType": "AF", "targetNfType": "NSSF"}
+        self._tokens = TokenSource.for_client(to_issuer, settings.oauth, asker) if settings.oauth else None
+
+    async def run(self) -> None:
+        async def lead() -> None:
+            async with self._ledger.store.lock("snsce.following"):
+                await forever("following the NSSF", self._step)
+
+        await forever("taking the turn to follow the NSSF", lead)
+
+    async def take(self, secret: str, notification: Notification) -> None:
+        """Durable on return. A 404 makes the NSSF drop a subscription that we have left behind."""
+        async with self._ledger.store.write() as write:
+            following = self._current(secret)
+            if not notification.alt_nssai:
+                return
+            before = () if following.inherited else following.replacements
+            replacements = after(before, notification.alt_nssai, self._ledger.file.plmns)
+            write.put(FOLLOWING, ONLY, replace(following, replacements=replacements, inherited=False))
+        self._audit(following)
+
+    async def check(self, secret: str) -> None:
+        await self._ledger.catch_up()
+        self._current(secret)
+
+    def _current(self, secret: str) -> Following:
+        following = self._ledger.following
+        if not following or not hmac.compare_digest(secret.encode(), following.secret.encode()):
+            raise Problem(404, "SUBSCRIPTION_NOT_FOUND", "there is no such subscription")
+        return following
+
+    async def _step(self) -> None:
+        try:
+            following = self._ledger.following
+            if not (following and following.subscription_id and following.route == self._route):
+                await self._subscribe()
+            elif not await self._renew(following):
+                logger.info("the subscription at the NSSF has ended; subscribing again")
+                await self._subscribe()
+        except Failure as failure:
+            self.trouble = str(failure)
+            raise
+        self.trouble = ""
+        if self._ledger.following and self._ledger.following.inherited:
+            # A new subscription starts from a clean state. Its first report says what is still out of service,
+            # and waiting a moment for that keeps guidance from moving back and forth.
+            await asyncio.sleep(_FIRST_REPORT_SECONDS)
+            await self._update(lambda row: replace(row, replacements=(), inherited=False) if row.inherited else row)
+        await asyncio.sleep(min(self._settings.renew, max(0.1, self._halfway - time.monotonic())))
+
+    async def _subscribe(self) -> None:
+        old = self._ledger.following
+        if not old or old.subscription_id or old.route != self._route:
+            if old and old.subscription_id and old.route.startswith(f"{self._settings.url} "):
+                with contextlib.suppress(Failure):
+                    await self._call("DELETE", old.subscription_id)
+            # Stored first: the first report can come before the answer.
+            secret = secrets.token_urlsafe(24)
+            await self._update(lambda row: Following(secret, self._route, "", row.replacements, bool(row.replacements)))
+        assert self._ledger.following
+        body = {
+            "nfNssaiAvailabilityUri": f"{self._root}{NSSF_CALLBACKS}/{self._ledger.following.secret}",
+            "event": "SNSSAI_REPLACEMENT_REPORT",
+            "nsrpSubscribeInfo": {"snssaiToSubscribe": [], "nfType": "AF", "nfId": self._ledger.identity.nf_id},
+            "supportedFeatures": _FEATURES,
+            "expiry": _expiry(),
+        }
+        response = await self._call("POST", body=body)
+        if not (created := self._granted(response).subscription_id):
+            raise Failure("the NSSF's answer has no subscriptionId")
+        await self._update(lambda row: replace(row, subscription_id=created))
+        logger.info("following the slice replacement events of %s", self._settings.url)
+
+    async def _renew(self, following: Following) -> bool:
+        """Whether the subscription is still good."""
+        patch = [{"op": "replace", "path": "/expiry", "value": _expiry()}]
+        response = await self._call("PATCH", following.subscription_id, patch)
+        if response.status_code == 404:
+            return False
+        if response.status_code in _CANNOT_PATCH:
+            return time.monotonic() < self._halfway
+        self._granted(response)
+        return True
+
+    async def _call(self, method: str, subscription_id: str = "", body: object = None) -> httpx.Response:
+        url = f"{self._collection}/{quote(subscription_id, safe='')}" if subscription_id else self._collection
+        headers = {"content-type": JSON_PATCH} if method == "PATCH" else None
+        response = await self._http.request(method, url, json=body, headers=headers, credentials=self._tokens)
+        if response.status_code in (429, 503):
+            await asyncio.sleep(retry_after(response) or 0)
+        return response
+
+    def _granted(self, response: httpx.Response) -> _Created:
+        if not response.is_success:
+            raise Failure(f"the NSSF answered {describe(response)}")
+        try:
+            created = msgspec.json.decode(response.content or b"{}", type=_Created)
+        except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+            raise Failure(f"the NSSF's answer is not a subscription: {error}") from None
+        seconds = created.expiry.timestamp() - time.time() if created.expiry else _LIFETIME_SECONDS
+        self._halfway = time.monotonic() + max(1, seconds) / 2
+        return created
+
+    async def _update(self, change: Callable[[Following], Following]) -> None:
+        async with self._ledger.store.write() as write:
+            before = self._ledger.following or Following("", "")
+            write.put(FOLLOWING, ONLY, change(before))
+        self._audit(before)
+
+    def _audit(self, before: Following) -> None:
+        earlier, now = {entry.snssai: entry.alternative for entry in before.replacements}, self._ledger.replaced
+        for snssai in earlier.keys() - now.keys():
+            audit("slice back in service", "the NSSF", slice=snssai)
+        for snssai, alternative in now.items() - earlier.items():
+            audit("slice out of service", "the NSSF", slice=snssai, alternative=alternative or "none")
+
+
+def _expiry() -> datetime:
+    return datetime.now(UTC).replace(microsecond=0) + timedelta(seconds=_LIFETIME_SECONDS)

@@ -1,0 +1,14 @@
+"""The `testbed` command."""
+
+from shared.cli import program
+from testbed.core.commands import core
+from testbed.issuer.commands import token
+
+
+@program("testbed")
+def main() -> None:
+    """Stand-ins for the rest of a 5G core, to try Sliceplane with. Not for production."""
+
+
+main.add_command(core)
+main.add_command(token)

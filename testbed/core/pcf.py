@@ -1,0 +1,95 @@
+"""The mock PCF: it turns guidance into each UE's URSP rules, and reports their delivery."""
+
+import asyncio
+import logging
+from collections.abc import Coroutine, Iterable
+from typing import Any
+
+from quart import Blueprint, Response, request
+
+from shared.http.app import json_response
+from shared.http.client import HttpClient, Unreachable
+from shared.logs import Throttled
+from shared.problem import Problem
+from shared.running import backoff
+from testbed.core import ursp
+from testbed.core.subscribers import Subscribers
+from testbed.core.wire import Subscription
+
+_BYTES = "application/octet-stream"
+_COURIERS = 8
+_ATTEMPTS = 3
+_undelivered = Throttled(__name__, logging.WARNING, per_second=1)
+
+
+class Pcf:
+    def __init__(self, subscribers: Subscribers, http: HttpClient) -> None:
+        self.subscriptions: dict[tuple[str, str], Subscription] = {}  # by AF and ID, the latest last
+        self._subscribers = subscribers
+        self._http = http
+        self._outbox: asyncio.Queue[tuple[str, list[dict[str, object]], int]] = asyncio.Queue()
+        self.blueprint = Blueprint("pcf", __name__)
+        self.blueprint.get("/pcf/ues/<gpsi>/ursp")(self._get_ursp)
+
+    def provision(self, af_id: str, subscription_id: str, subscription: Subscription) -> None:
+        self.subscriptions.pop((af_id, subscription_id), None)
+        self.subscriptions[af_id, subscription_id] = subscription
+        members = self._members(subscription)
+        reached = [gpsi for gpsi in members if self._subscribers.state(gpsi) == "reachable"]
+        missed = [gpsi for gpsi in members if self._subscribers.state(gpsi) != "reachable"]
+        cause = {"failureCause": "UE_NOT_REACHABLE"}
+        reports: list[dict[str, Any]] = [
+            {"reportEvent": "SUCCESS_UE_POL_DEL_SP", "gpsis": reached},
+            {"reportEvent": "UNSUCCESS_UE_POL_DEL_SP", "gpsis": missed, "eventInfo": cause},
+        ]
+        wanted = subscription.sub_notif_events
+        self._notify(
+            subscription, [report for report in reports if report["gpsis"] and report["reportEvent"] in wanted]
+        )
+
+    def revoke(self, gpsi: str) -> None:
+        """As when the UDM withdraws the authorisation. The UE's own subscriptions end; a group's goes on."""
+        for name, subscription in list(self.subscriptions.items()):
+            if gpsi in self._members(subscription):
+                self._notify(subscription, [{"authResult": "AUTH_REVOKED", "gpsis": [gpsi]}])
+                if subscription.gpsi:
+                    del self.subscriptions[name]
+
+    def couriers(self) -> list[Coroutine[Any, Any, None]]:
+        return [self._deliver() for _ in range(_COURIERS)]
+
+    def _members(self, subscription: Subscription) -> tuple[str, ...]:
+        if subscription.gpsi:
+            return (subscription.gpsi,)
+        return self._subscribers.groups.get(subscription.external_group_id, ())
+
+    def _notify(self, subscription: Subscription, reports: Iterable[dict[str, Any]]) -> None:
+        body = [{"subscription": subscription.link, **report} for report in reports]
+        if body and subscription.notification_destination:
+            self._outbox.put_nowait((subscription.notification_destination, body, 1))
+
+    async def _deliver(self) -> None:
+        while True:
+            destination, body, attempt = await self._outbox.get()
+            try:
+                status = (await self._http.request("POST", destination, json=body)).status_code
+                trouble = f"it answered {status}" if status >= 500 or status == 429 else ""
+            except Unreachable as error:
+                trouble = str(error)
+            if trouble and attempt < _ATTEMPTS:
+                again = (destination, body, attempt + 1)
+                asyncio.get_running_loop().call_later(backoff(attempt, first=1), self._outbox.put_nowait, again)
+            elif trouble:
+                _undelivered.log("a callback was given up", reason=trouble)
+
+    async def _get_ursp(self, gpsi: str) -> Response:
+        if self._subscribers.state(gpsi) == "unknown":
+            raise Problem(404, "USER_NOT_FOUND", "the core has no such UE")
+        latest_first = reversed(self.subscriptions.values())
+        applying = [entry for entry in latest_first if entry.any_ue_ind or gpsi in self._members(entry)]
+        applying.sort(key=lambda entry: (not entry.gpsi, entry.any_ue_ind))  # the more specific first
+        rules = ursp.rules_from(applying, self._subscribers.default_slice)
+        encoded = ursp.encode(rules)
+        if request.headers.get("accept") == _BYTES:
+            return Response(encoded, content_type=_BYTES)
+        return json_response({"gpsi": gpsi, "rules": rules, "hex": encoded.hex()})

@@ -1,0 +1,74 @@
+"""Puts the mock core together."""
+
+import contextlib
+from urllib.parse import urlsplit
+
+import click
+
+from shared import logs
+from shared.http.app import make_app
+from shared.http.client import HttpClient
+from shared.http.edge import Edge
+from shared.http.serve import listen, serving
+from shared.running import Signals, background
+from shared.settings import Address, ClientTls, Log, ServerTls, is_loopback
+from snsce.settings import SnsceFile
+from testbed.core.control import control
+from testbed.core.faults import Faults
+from testbed.core.nef import Nef
+from testbed.core.pcf import Pcf
+from testbed.core.subscribers import Subscribers
+from testbed.issuer.issuer import Issuer
+
+_DEFAULT = Address("127.0.0.1", 8090)
+
+
+async def serve(
+    file: SnsceFile | None,
+    address: Address | None,
+    ace_address: Address | None,
+    secret: str | None,
+    tls: ServerTls | None,
+    calling: ClientTls | None,
+) -> None:
+    signals = Signals()
+    logs.configure(Log())
+    settings = file.snsce if file else None
+    oauth, ace = (settings.nef.oauth, settings.coap and settings.coap.ace) if settings else (None, None)
+    address = address or (settings and _local(settings.nef.url, ("http", "https"), _DEFAULT.port)) or _DEFAULT
+    ace_address = ace_address or (_local(ace.as_uri, ("coaps",), 5684) if ace else None)
+    secret = secret or (oauth.client_secret if oauth else None)
+    names = (settings.auth.issuer, settings.auth.audience) if settings else ()
+    issuer = Issuer(*names, secret=secret, ace_key=ace.key if ace else None)
+
+    async with contextlib.AsyncExitStack() as stack:
+        listener = stack.enter_context(listen(address))
+        subscribers, faults = Subscribers(file), Faults()
+        pcf = Pcf(subscribers, await stack.enter_async_context(HttpClient("NEF-testbed", tls=calling)))
+        nef = Nef(subscribers, pcf, faults, issuer if oauth else None)
+        app = make_app("testbed")
+        for routes in (issuer.blueprint, nef.blueprint, pcf.blueprint, control(subscribers, nef, pcf, faults)):
+            app.register_blueprint(routes)
+        if ace_address:
+            from testbed.issuer.ace import serving_ace  # its libraries are loaded only if they are wanted
+
+            await stack.enter_async_context(serving_ace(issuer, ace_address))
+            click.echo(f"ACE tokens: coaps://{ace_address}/token")
+            if not ace:
+                click.echo(f"export ACE_KEY={issuer.ace_key.hex()}")
+        await stack.enter_async_context(background(*pcf.couriers()))
+        await stack.enter_async_context(serving(Edge(app), listener, tls))
+        stack.callback(faults.clear)
+        url = address.url(secure=bool(tls))
+        click.echo(f"NEF and PCF: {url}\nIssuer {issuer.name!r}: {url}/token, {url}/jwks")
+        if not secret:
+            click.echo(f"export TESTBED_SECRET={issuer.secret}")
+        await signals.stop.wait()
+
+
+def _local(url: str, schemes: tuple[str, ...], default_port: int) -> Address | None:
+    """Where to listen so that this URL reaches us, if it is on loopback."""
+    parts = urlsplit(url)
+    if parts.scheme not in schemes or not is_loopback(host := parts.hostname or ""):
+        return None
+    return Address("127.0.0.1" if host == "localhost" else host, parts.port or default_port)
