@@ -1,6 +1,7 @@
 """The calls that a client makes, whatever carries them."""
 
 import dataclasses
+import math
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -53,6 +54,8 @@ class Client:
             raise ValueError("a bearer token works only over HTTP; give a token URL, a client ID and a secret")
         elif not re.fullmatch("[!-~]+", credentials):
             raise ValueError("the bearer token is empty, or has a character that a token cannot have")
+        if not 0 < timeout < math.inf:
+            raise ValueError("the timeout must be a number of seconds above 0")
         if authz_info and not url.startswith("coaps:"):
             raise ValueError("an authz-info URL is only for a coaps:// server")
         # Imported here, so that a program loads only the protocol that it speaks.

@@ -73,6 +73,8 @@ def adapt(url: str, service: str, name: str | None, show: bool, withdraw: bool, 
         raise click.UsageError("give exactly one of --slice, --show and --withdraw")
     if given["snssai"] and not first:
         raise click.UsageError("say whom to move, with --ue, --user or --group")
+    if given["group"] and (given["ues"] or given["users"]):
+        raise click.UsageError("give --group, or --ue and --user, not both")
     if not (configuration := name or first):
         raise click.UsageError("say which configuration, with --id")
 

@@ -1,10 +1,15 @@
-"""Devices that speak CoAP one datagram at a time, and a CoAP front in the test's own process."""
+"""Devices that speak CoAP one datagram at a time, and a CoAP front: in the test's own process, or a real one."""
 
 import asyncio
 import contextlib
 import itertools
+import os
+import re
 import secrets
 import socket
+import subprocess
+import sys
+from pathlib import Path
 
 import cbor2
 from aiocoap import CON, Code, Message
@@ -20,8 +25,10 @@ from snsce.coap.udp import Udp
 from testbed.issuer import Issuer
 from testbed.issuer.ace import cwt, new_key
 from testbed.processes import free_address
+from tests.support.snsce import Lab
 from tests.support.waiting import PATIENCE
 
+_DOCS = Path(__file__).parents[2] / "docs"
 AS_URI = "coaps://id.example/token"
 LIST = ("su_nsc", "v1", "val-services", "robots", "configurations")
 PATH = (*LIST, "one")
@@ -153,7 +160,8 @@ class Devices:
         self._made = []
 
     def close(self):
-        for device in self._made:
+        while self._made:
+            device = self._made.pop(0)
             if getattr(device, "session", None):
                 device.session.close("the test is over")
             device.udp.close()
@@ -220,3 +228,37 @@ async def front(**caps):
             finally:
                 devices.service.may_answer.set()
     assert not crashes
+
+
+@contextlib.contextmanager
+def deployed(folder, **changes):
+    """A Lab whose real `snsce` process serves CoAP. `urls` are its roots and `token_urls` the core's, by scheme."""
+    udp, dtls, issuer, key = free_address(), free_address(), free_address(), secrets.token_bytes(16)
+    as_uri = f"coaps://{issuer}/token"
+    coap = {"listen": str(udp), "dtls": str(dtls), "ace": {"as_uri": as_uri, "key": key.hex()}}
+    with Lab(folder, own_issuer=False, coap=coap, **changes) as lab:
+        lab.snsce = lab.server()
+        lab.urls = {"http": lab.snsce.url, "coap": f"coap://{udp}", "coaps": f"coaps://{dtls}"}
+        lab.token_urls = {"http": f"{lab.core.url}/token", "coap": as_uri, "coaps": as_uri}
+        lab.devices = Devices(Issuer(ace_key=key), udp, dtls)
+        yield lab
+
+
+def example(lab, page, language, containing):
+    """A block of the manual, with this lab's addresses in place of the usual ones."""
+    blocks = re.findall(rf"```{language}\n(.*?)```", (_DOCS / page).read_text(), re.DOTALL)
+    [block] = [block for block in blocks if containing in block]
+    urls = {"8080": lab.urls["http"], "5683": lab.urls["coap"], "5684": lab.urls["coaps"]}
+    urls |= {"8090": lab.core.url, "5690": lab.token_urls["coap"].removesuffix("/token")}
+    return re.sub(r"\w+://127\.0\.0\.1:(\d+)", lambda found: urls[found[1]], block)
+
+
+def shell(lab, script):
+    """What a script prints, with our commands on its path. It must succeed."""
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    environment = os.environ | {"PATH": path, "TESTBED_SECRET": lab.secret}
+    done = subprocess.run(
+        ["bash", "-ec", script], capture_output=True, text=True, timeout=120, env=environment, cwd=lab.folder
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
