@@ -43,6 +43,8 @@ def read(root: Entry, draft: Draft, common: Entry | None) -> None:
         configuration.warn("has no listener or NRF; give OAI's config.yaml with --oai-config, or set nssf.listen")
     if is_decimal:
         configuration.warn("has decimal SDs, so the AMF is taken to send them so; compat.decimal_ids is on")
+    else:
+        configuration.warn("has no decimal SD, so compat.decimal_ids is off; a query with a decimal TAC will fail")
     draft.settings = _settings(common) if common else {}
     draft.settings |= {"engine": "hypercorn", "compat": {"decimal_ids": True} if is_decimal else None}
 
