@@ -8,21 +8,38 @@ from quart import Quart, Response, request
 
 from nssf import metrics
 from nssf.admin import views
-from nssf.admin.switches import Switch, set_disabled
+from nssf.admin.switches import Switch, Switched, set_disabled
 from nssf.availability.events import is_in_doubt
 from nssf.availability.service import Caller
 from nssf.crew import Crew
 from nssf.peers.nrf import Registration
-from nssf.records import TOLD
+from nssf.records import TOLD, Told
 from nssf.selection.asking import Asked, query_string
-from nssf.selection.explanation import explain
+from nssf.selection.explanation import Explanation, explain
+from nssf.state import State
 from nssf.worker import Worker
 from shared.http.admin import make_admin_app, operator
 from shared.http.app import json_response, no_content, read_json
+from shared.http.openapi import Route, document
 from shared.problem import Problem, bad_input
 from shared.settings import Admin
 
 _MAX_AREAS = 100
+_ROUTES = (
+    Route("GET", "/admin/v1/status", "Slices, AMFs and subscriptions", {200: views.Status}),
+    Route(
+        "GET",
+        "/admin/v1/map",
+        "Slices against some areas",
+        {200: views.SliceMap},
+        query={"search": str, "offset": int, "limit": int},
+    ),
+    Route("GET", "/admin/v1/refusals", "Recent refusals, the latest first", {200: list[metrics.Refused]}),
+    Route("POST", "/admin/v1/explain", "What a query is answered, and why", {200: Explanation}, Asked),
+    Route("POST", "/admin/v1/disable", "Take a slice or an instance out of service", {200: Switched}, Switch),
+    Route("POST", "/admin/v1/enable", "Put it back", {200: Switched}, Switch),
+    Route("DELETE", "/admin/v1/reports/{nfId}", "Drop an AMF's report", {204: None}),
+)
 
 
 def admin_app(settings: Admin, worker: Worker, crew: Crew, registration: Registration | None) -> Quart:
@@ -42,51 +59,56 @@ def admin_app(settings: Admin, worker: Worker, crew: Crew, registration: Registr
         if request.headers.get("sliceplane-instance", own_id) != own_id:
             raise Problem(409, "WRONG_INSTANCE", "another NSSF has this admin address; set nssf.admin.listen")
 
-    @app.get("/api/v1/status")
+    @app.get("/openapi.json")
+    async def description() -> Response:
+        return json_response(document("The NSSF's admin API", _ROUTES, bearer=bool(settings.token)))
+
+    @app.get("/admin/v1/status")
     async def status() -> Response:
         state, told = live.state, dict(live.store.rows(TOLD))
+        nrf = registration.state if registration else "none"
+        return json_response(await asyncio.to_thread(_status, worker, state, told, nrf))
 
-        def make() -> views.Status:
-            return views.Status(
-                id=own_id,
-                version=version("sliceplane"),
-                plmns=[str(plmn) for plmn in state.file.plmns],
-                nrf=registration.state if registration else "none",
-                store=live.store.name,
-                store_available=live.store.available,
-                workers=state.file.nssf.workers,
-                slices=views.slice_views(state.snapshot),
-                amfs=views.amf_views(state),
-                subscriptions=views.subscription_views(state, told),
-            )
-
-        return json_response(await asyncio.to_thread(make))
-
-    @app.get("/api/v1/map")
+    @app.get("/admin/v1/map")
     async def slice_map() -> Response:
-        page = request.args.get("area", ""), _number("offset", 0), min(_number("limit", 20), _MAX_AREAS)
+        page = request.args.get("search", ""), _number("offset", 0), min(_number("limit", 20), _MAX_AREAS)
         return json_response(await asyncio.to_thread(views.slice_map, live.state.snapshot, *page))
 
-    @app.get("/api/v1/refusals")
+    @app.get("/admin/v1/refusals")
     async def refusals() -> Response:
         return json_response((await counts()).refusals[::-1])
 
-    @app.post("/api/v1/explain")
+    @app.post("/admin/v1/explain")
     async def explanation() -> Response:
         asked, state = await read_json(Asked), live.state
         sent = query_string(asked, state.file.nssf.compat.decimal_ids)
         return json_response(await asyncio.to_thread(explain, state.file, state.snapshot, sent))
 
-    @app.post("/api/v1/<any(disable, enable):verb>")
+    @app.post("/admin/v1/<any(disable, enable):verb>")
     async def switch(verb: str) -> Response:
         return json_response(await set_disabled(live, await read_json(Switch), verb == "disable", operator()))
 
-    @app.delete("/api/v1/reports/<nf_id>")
+    @app.delete("/admin/v1/reports/<nf_id>")
     async def drop_report(nf_id: str) -> Response:
         await worker.availability.delete_report(nf_id.lower(), Caller(operator()))
         return no_content()
 
     return app
+
+
+def _status(worker: Worker, state: State, told: dict[str, Told], nrf: str) -> views.Status:
+    return views.Status(
+        id=worker.sbi.instance_id,
+        version=version("sliceplane"),
+        plmns=[str(plmn) for plmn in state.file.plmns],
+        nrf=nrf,
+        store=worker.live.store.name,
+        store_available=worker.live.store.available,
+        workers=state.file.nssf.workers,
+        slices=views.slice_views(state.snapshot),
+        amfs=views.amf_views(state),
+        subscriptions=views.subscription_views(state, told),
+    )
 
 
 def _gauges(worker: Worker, registration: Registration | None) -> metrics.Gauges:

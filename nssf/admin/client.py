@@ -24,7 +24,7 @@ async def _call(settings: Settings, method: str, path: str, body: object) -> byt
         headers["sliceplane-instance"] = instance_id(settings, socket.gethostname())
     own = settings.tls.client if settings.tls else ClientTls()
     tls = replace(own, ca=own.ca or admin.tls.cert) if admin.tls else None
-    url = f"{admin.listen.url(secure=bool(admin.tls))}/api/v1/{path}"
+    url = f"{admin.listen.url(secure=bool(admin.tls))}/admin/v1/{path}"
     try:
         async with HttpClient("nssf", tls=tls, timeout=_TIMEOUT_SECONDS) as client:
             response = await client.request(method, url, json=body, headers=headers)

@@ -30,22 +30,24 @@ def read_patch(raw: bytes) -> Patch:
 
 def patched(document: bytes, patch: Patch) -> bytes:
     """A new document, which the caller must validate."""
-    value, size = msgspec.json.decode(document), len(document)
+    desk, size = {"document": msgspec.json.decode(document)}, len(document)
     try:
         for index, operation in enumerate(patch):
+            step = operation | {name: f"/document{operation[name]}" for name in _pointers(operation)}
             try:
-                if operation["op"] == "copy":
+                if step["op"] == "copy":
                     # Only a copy can make more than was sent, so it is weighed before it is made.
-                    copied = msgspec.json.encode(jsonpointer.resolve_pointer(value, operation["from"]))
+                    copied = msgspec.json.encode(jsonpointer.resolve_pointer(desk, step["from"]))
                     _check_size(size := size + len(copied))
-                    operation = {"op": "add", "path": operation["path"], "value": msgspec.json.decode(copied)}
-                value = jsonpatch.apply_patch(value, [operation], in_place=True)
+                    desk["copy"] = msgspec.json.decode(copied)
+                    step |= {"op": "move", "from": "/copy"}
+                jsonpatch.apply_patch(desk, [step], in_place=True)
             except jsonpatch.JsonPatchTestFailed:
                 raise bad_input("MANDATORY_IE_INCORRECT", f"/{index}/value", "the test failed") from None
             except _FAILURES:
                 reason = f"cannot be applied: the document has no fitting place for {operation['path']!r}"
                 raise bad_input("MANDATORY_IE_INCORRECT", f"/{index}/path", reason) from None
-        result = msgspec.json.encode(value)
+        result = msgspec.json.encode(desk.get("document"))
     except RecursionError:
         raise Problem(400, "INVALID_MSG_FORMAT", "the patch nests the document past the limit of 32 levels") from None
     _check_size(len(result))
@@ -63,6 +65,13 @@ def _check(operation: object, pointer: str) -> None:
             raise bad_input("MANDATORY_IE_INCORRECT", f"{pointer}/{name}", "must be a string")
     if kind not in _NEEDS:
         raise bad_input("MANDATORY_IE_INCORRECT", f"{pointer}/op", f"must be one of {', '.join(_NEEDS)}")
+    for name in _pointers(operation):
+        if operation[name][:1] not in ("", "/"):
+            raise bad_input("MANDATORY_IE_INCORRECT", f"{pointer}/{name}", "must be a JSON Pointer, starting with /")
+
+
+def _pointers(operation: dict[str, Any]) -> tuple[str, ...]:
+    return ("path", "from") if _NEEDS[operation["op"]] == "from" else ("path",)
 
 
 def _check_size(size: int) -> None:

@@ -6,7 +6,7 @@ import re
 
 import msgspec
 from quart import Blueprint, Response, request
-from werkzeug.exceptions import MethodNotAllowed
+from werkzeug.routing import BaseConverter
 
 from nssf.access import AVAILABILITY, Gatekeeper
 from nssf.availability.patching import read_patch
@@ -20,9 +20,17 @@ _TAKES_GZIP = {"accept-encoding": "gzip"}
 _COMPRESSED_IN_PLACE = 16 * 1024
 
 
+class _AnyButSubscriptions(BaseConverter):
+    """So that a 405 for the collection of subscriptions lists its own methods alone."""
+
+    regex = "(?!subscriptions$)[^/]+"
+    part_isolating = True
+
+
 def availability_routes(service: Availability, gatekeeper: Gatekeeper, own_root: str | None) -> Blueprint:
     """The name of each route is its `procedure` in the metrics."""
     routes = Blueprint("availability", __name__, url_prefix=ROOT)
+    routes.record(lambda setup: setup.app.url_map.converters.update(nf=_AnyButSubscriptions))
 
     async def caller() -> Caller:
         sent = request.headers.get("authorization")
@@ -34,17 +42,17 @@ def availability_routes(service: Availability, gatekeeper: Gatekeeper, own_root:
         await caller()
         return no_content(200, _TAKES_GZIP)
 
-    @routes.put("/<nf_id>")
+    @routes.put("/<nf:nf_id>")
     async def report(nf_id: str) -> Response:
         who, amf = await caller(), _amf(nf_id)
         return await _respond(await service.put_report(amf, await read_body(read_update), who))
 
-    @routes.patch("/<nf_id>")
+    @routes.patch("/<nf:nf_id>")
     async def patch_report(nf_id: str) -> Response:
         who, amf = await caller(), _amf(nf_id)
         return await _respond(await service.patch_report(amf, await read_body(read_patch, JSON_PATCH), who))
 
-    @routes.delete("/<nf_id>")
+    @routes.delete("/<nf:nf_id>")
     async def delete_report(nf_id: str) -> Response:
         who, amf = await caller(), _amf(nf_id)
         await service.delete_report(amf, who)
@@ -73,8 +81,6 @@ def availability_routes(service: Availability, gatekeeper: Gatekeeper, own_root:
 
 
 def _amf(nf_id: str) -> str:
-    if nf_id == "subscriptions":
-        raise MethodNotAllowed(["POST"])
     if not re.fullmatch(UUID_PATTERN, nf_id):
         raise bad_input("MANDATORY_IE_INCORRECT", "{nfId}", "must be a UUID")
     return nf_id.lower()

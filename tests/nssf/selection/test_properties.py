@@ -1,0 +1,109 @@
+"""The rules against a plain reading of them, on random networks."""
+
+import json
+import random
+from datetime import UTC, datetime
+
+import pytest
+
+from nssf.records import Disabled
+from nssf.selection.query import QueryReader
+from nssf.selection.rules import decide
+from nssf.settings import NssfFile
+from nssf.state import Rows, advance, from_file
+from shared.file.load import load
+from tests.support.queries import target
+
+NOW = datetime(2027, 1, 1, tzinfo=UTC)
+AREAS = {"a": range(1, 5), "b": range(4, 9), "c": range(12, 13)}
+SNSSAIS = [f"{sst}-00000{sd}" if sd else str(sst) for sst in (1, 2, 3, 4, 200) for sd in range(5)]
+HOME = "208-93"
+
+
+def some(chance, values, least=0):
+    return chance.sample(list(values), chance.randint(least, len(values)))
+
+
+def maybe_areas(chance):
+    return {"areas": some(chance, AREAS, 1)} if chance.random() < 0.5 else {}
+
+
+def random_network(chance):
+    slices = {snssai: {"snssai": snssai} | maybe_areas(chance) for snssai in some(chance, SNSSAIS, 3)}
+    for entry in slices.values():
+        if chance.random() < 0.2:
+            entry["restricted"] = [{"plmns": chance.choice(["all", [HOME], ["310-410"]])} | maybe_areas(chance)]
+    return {
+        "plmns": ["001-01"],
+        "areas": {name: {"tacs": [f"{tacs[0]:06x}-{tacs[-1]:06x}"]} for name, tacs in AREAS.items()},
+        "slices": slices,
+        "amf_sets": {
+            f"001-01-01-00{n}": {"slices": some(chance, slices, 1)} | maybe_areas(chance)
+            for n in range(chance.randint(0, 3))
+        },
+        "roaming": {HOME: {"map": {f"9-0000{n:02}": name for n, name in enumerate(some(chance, slices))}}},
+    }
+
+
+def covers(entry, tac):
+    return "areas" not in entry or any(tac in AREAS[area] for area in entry["areas"])
+
+
+def restrictions(entry, roaming):
+    return [each for each in entry.get("restricted", []) if roaming and each["plmns"] in ("all", [HOME])]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_registration(tmp_path, seed):
+    chance = random.Random(seed)
+    network = random_network(chance)
+    slices, mapping = network["slices"], network["roaming"][HOME]["map"]
+    (tmp_path / "n.yaml").write_text(json.dumps(network))
+    file, _ = load(tmp_path / "n.yaml", NssfFile)
+    disabled = chance.sample(list(slices), 2)
+    state = advance(from_file(file, NOW), Rows(disabled_slices=dict.fromkeys(disabled, Disabled(NOW))), NOW)
+    granted = 0
+    for _ in range(300):
+        tac, roaming, requested = chance.randint(0, 13), chance.random() < 0.3, some(chance, SNSSAIS)
+        homes = some(chance, [*SNSSAIS, *mapping], 1)
+        groups = {home: some(chance, "xyz") if chance.random() < 0.3 else [] for home in homes}
+        defaults = some(chance, homes)
+        words = [" ".join([home, *groups[home], *["default"] * (home in defaults)]) for home in homes]
+        lists = {"subscribed": words} | ({"requested": requested} if requested else {})
+        ask = {"tac": f"{tac:06x}", "registration": lists} | ({"home": HOME} if roaming else {})
+        decision = decide(state.snapshot, QueryReader(file, False).read(target(ask).partition("?")[2].encode()))
+
+        serving = {home: mapping.get(home, home if home in "1234" else None) if roaming else home for home in homes}
+        valid = {
+            name
+            for name in serving.values()
+            if name in slices and all("areas" in each for each in restrictions(slices[name], roaming))
+        }
+        sets = {name: each["slices"] for name, each in network["amf_sets"].items() if covers(each, tac)}
+        available = {
+            name
+            for name in valid
+            if covers(slices[name], tac)
+            and name not in disabled
+            and not any(covers(each, tac) for each in restrictions(slices[name], roaming))
+            and (not sets or any(name in support for support in sets.values()))
+        }
+        candidates = available & set(requested) or available & {serving[home] for home in defaults}
+        allowed = [str(entry.snssai) for entry in decision.allowed]
+        assert bool(allowed) == bool(candidates) == (decision.refusal is None)
+        if not allowed:
+            continue
+        granted += 1
+        assert set(allowed) <= candidates
+        assert len(set(allowed)) == len(allowed) <= 8
+        assert list(map(str, decision.rejected_in_plmn)) == [name for name in requested if name not in valid]
+        assert list(map(str, decision.rejected_in_ta)) == [name for name in requested if name in valid - available]
+        assert {str(entry.snssai) for entry in decision.configured} <= valid
+        assert len(decision.configured) <= 16
+        assert {serving[str(entry.home)] if entry.home else None for entry in decision.allowed} == (
+            set(allowed) if roaming else {None}
+        )
+        of_allowed = [groups[str(entry.home or entry.snssai)] or "xyz" for entry in decision.allowed]
+        assert set.intersection(*map(set, of_allowed))
+        assert set(allowed) <= set(sets[decision.amf.set_id]) if sets else decision.amf.set_id is None
+    assert granted
