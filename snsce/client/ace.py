@@ -118,6 +118,8 @@ def _post(path: tuple[str, ...], content_format: int, payload: bytes) -> Message
 
 def _denial(answer: Message) -> str:
     words = [answer.code.dotted]
+    if detail := problem_members(answer).get("detail"):
+        words.append(str(detail))
     with contextlib.suppress(Problem, ValueError):
         body = parse_cbor(answer.payload)
         words.append(TokenError(member(body, Parameter.ERROR, int, "error")).name.lower())

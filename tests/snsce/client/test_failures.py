@@ -35,7 +35,7 @@ async def world():
             stack.push_async_callback(made.aclose)
             return made
 
-        world.client = client
+        world.client, world.issuer_address = client, address
         yield world
         await stack.aclose()
         gc.collect()  # an exception that no one retrieved shows now
@@ -145,6 +145,11 @@ async def test_a_closed_port_is_named(world, scheme):
 async def test_an_issuer_that_says_no(world, changes, words):
     with pytest.raises(NoToken, match=words):
         await adapt(world.client("coap", changes=changes))
+
+
+async def test_a_token_url_with_the_wrong_path(world):
+    with pytest.raises(NoToken, match=r"4\.04: there is only /token"):
+        await adapt(world.client("coap", changes={"token_url": f"coaps://{world.issuer_address}"}))
 
 
 async def test_a_token_that_the_server_does_not_trust(world):

@@ -148,6 +148,18 @@ async def test_after_a_restart_or_a_crash_clients_go_on_without_the_issuer(lab, 
     assert lab.core.guidance() == [(gpsi(number), FACTORY) for number in clients]
 
 
+async def test_https_to_a_release_19_server_which_answers_without_the_status(lab, authority):
+    cert, key = authority.issue("server")
+    server = lab.server("secure", tls={"cert": str(cert), "key": str(key)}, release=19, coap=None, nef={"af_id": "two"})
+    async with Client(server.url, "robots", lab.token("snsce:robots")) as client:
+        with pytest.raises(NoAnswer, match="not trusted"):
+            await client.configurations()
+    async with Client(server.url, "robots", lab.token("snsce:robots"), ca=authority.cert) as client:
+        assert str((await client.adapt("one", "2-000001", ues=["robot-1"])).slice_in_force) == "2-000001"
+        await client.withdraw("one")
+    server.process.stop()
+
+
 def command(lab, scheme, words):
     environment = {"SNSCE_TOKEN_URL": lab.token_urls[scheme], "SNSCE_CLIENT_ID": "app", "SNSCE_SECRET": lab.secret}
     arguments = ["adapt", lab.urls[scheme], "--service", "robots", *shlex.split(words)]
