@@ -2,6 +2,7 @@
 
 import ipaddress
 import re
+from pathlib import Path
 
 from quart import request
 
@@ -17,23 +18,22 @@ from snsce.settings import Auth
 class Senders:
     def __init__(self, settings: Auth, http: HttpClient) -> None:
         self._http = http
-        self.use(settings)
+        self._settings = settings
+        self._keys = KeyRing(settings.jwks, http)
 
     def use(self, settings: Auth) -> None:
         """Raises a Failure, and changes nothing, if the keys are in a file that cannot be read."""
-        keys = KeyRing(settings.jwks, self._http)
         # Fetched keys are kept over a reload, in case the issuer is down.
-        if isinstance(settings.jwks, str) and hasattr(self, "_keys") and settings.jwks == self._settings.jwks:
-            keys = self._keys
-        self._keys: KeyRing = keys
-        self._settings: Auth = settings
-        self._checker = TokenChecker(keys, settings.issuer, [settings.audience], ["client_id"])
+        if isinstance(settings.jwks, Path) or settings.jwks != self._settings.jwks:
+            self._keys = KeyRing(settings.jwks, self._http)
+        self._settings = settings
 
     async def of_request(self) -> Sender:
         try:
             if (token := bearer_token(request.headers.get("authorization"))) is None:
                 return self._asserted()
-            claims = await self._checker.check(token)
+            checker = TokenChecker(self._keys, self._settings.issuer, [self._settings.audience], ["client_id"])
+            claims = await checker.check(token)
         except Problem as problem:
             metrics.REQUESTS.labels("authenticate", str(problem.status)).inc()
             raise

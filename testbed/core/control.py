@@ -47,8 +47,10 @@ def control(subscribers: Subscribers, nef: Nef, pcf: Pcf, faults: Faults) -> Blu
         return json_response(list(nef.calls))
 
     @routes.delete("/calls")
-    async def forget_calls() -> Response:
+    async def take_calls() -> Response:
+        """Gives what it forgets, so that a caller who polls misses none."""
+        taken = json_response(list(nef.calls))
         nef.calls.clear()
-        return no_content()
+        return taken
 
     return routes

@@ -7,6 +7,7 @@ from urllib.parse import quote
 
 import httpx
 import yaml
+from prometheus_client.parser import text_string_to_metric_families
 
 from testbed.issuer import Issuer
 from testbed.processes import Process, free_address
@@ -51,6 +52,18 @@ def wish(snssai, *ues, **more):
     return {"sliceId": snssai, **({"valUeIds": names} if names else {}), **more}
 
 
+def on(snssai, *targets):
+    """What `guidance` gives for these; a number stands for that robot."""
+    return [(gpsi(target) if isinstance(target, int) else target, snssai) for target in targets]
+
+
+def refusal(response):
+    """The status and the cause of a problem answer."""
+    assert response.headers["content-type"] == "application/problem+json"
+    assert response.json()["status"] == response.status_code
+    return response.status_code, response.json()["cause"]
+
+
 def path_of(name=None, service="robots"):
     return f"/su_nsc/v1/val-services/{service}/configurations" + (f"/{quote(name, safe='')}" if name else "")
 
@@ -80,20 +93,21 @@ class Core:
     def mend(self):
         self.control("DELETE", "faults")
 
-    def subscriptions(self):
-        return self.control("GET", "subscriptions")
+    def collection(self, af="snsce"):
+        return f"{self.url}/3gpp-service-parameter/v1/{af}/subscriptions"
 
-    def guidance(self, service="robots"):
+    def subscriptions(self, af="snsce"):
+        return [entry for entry in self.control("GET", "subscriptions") if f"/v1/{af}/" in entry["self"]]
+
+    def guidance(self, service="robots", af="snsce"):
         """Each subscription's target and slice, sorted; a double shows twice."""
-        mine = [entry for entry in self.subscriptions() if entry["afServiceId"] == service]
+        mine = [entry for entry in self.subscriptions(af) if entry["afServiceId"] == service]
         pairs = [(entry.get("gpsi") or entry["externalGroupId"], route_of(entry)["snssai"]) for entry in mine]
         return sorted(pairs, key=str)
 
     def changes(self):
         """The calls other than GET since this was last asked."""
-        calls = self.control("GET", "calls")
-        self.control("DELETE", "calls")
-        return [call for call in calls if call["method"] != "GET"]
+        return [call for call in self.control("DELETE", "calls") if call["method"] != "GET"]
 
     def ursp(self, ue):
         return self.http.get(f"{self.url}/pcf/ues/{ue}/ursp").raise_for_status().json()
@@ -145,6 +159,19 @@ class Server:
 
     def states(self, name, service="robots"):
         return [ue["state"] for ue in self.get(name, service).raise_for_status().json()["ues"]]
+
+    def subscriptions(self):
+        return self.lab.core.subscriptions(self.settings["nef"].get("af_id", "snsce"))
+
+    def guidance(self, service="robots"):
+        return self.lab.core.guidance(service, self.settings["nef"].get("af_id", "snsce"))
+
+    def metric(self, name, **labels):
+        families = text_string_to_metric_families(self.lab.http.get(f"{self.admin}/metrics").text)
+        samples = (sample for family in families for sample in family.samples)
+        return sum(
+            sample.value for sample in samples if sample.name == name and labels.items() <= sample.labels.items()
+        )
 
     def withdraw_all(self):
         for service in SERVICES:
