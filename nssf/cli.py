@@ -87,7 +87,7 @@ def explain(path: Path, live: bool, as_json: bool, **words: Any) -> None:
     """
     file, asked = load_with_warnings(path, NssfFile), Asked(**words)
     try:
-        sent = query_string(asked, file.nssf.compat.decimal_ids)
+        sent = query_string(asked, file.nssf.compat)
     except Problem as problem:
         member, reason = problem.invalid[0]
         raise click.BadParameter(reason, param_hint="URL" if member == "/url" else f"--{member[1:]}") from None

@@ -81,6 +81,13 @@ class Auth:
 class Compat:
     empty_answer: Annotated[bool, "Answer 200 {} in place of 403 when nothing is found, as Release 15."] = False
     decimal_ids: Annotated[bool, "Read and write SDs and TACs of selection in decimal, as older OAI."] = False
+    decimal_tacs: Annotated[bool, "The same for TACs alone, as newer OAI."] = False
+
+    @property
+    def in_decimal(self) -> frozenset[str]:
+        """The names of the JSON members that these AMFs write in decimal."""
+        tacs = ("tac", "start", "end")
+        return frozenset(("sd", *tacs) if self.decimal_ids else tacs if self.decimal_tacs else ())
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -81,7 +81,7 @@ def admin_app(settings: Admin, worker: Worker, crew: Crew, registration: Registr
     @app.post("/admin/v1/explain")
     async def explanation() -> Response:
         asked, state = await read_json(Asked), live.state
-        sent = query_string(asked, state.file.nssf.compat.decimal_ids)
+        sent = query_string(asked, state.file.nssf.compat)
         return json_response(await asyncio.to_thread(explain, state.file, state.snapshot, sent))
 
     @app.post("/admin/v1/<any(disable, enable):verb>")

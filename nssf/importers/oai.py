@@ -44,9 +44,11 @@ def read(root: Entry, draft: Draft, common: Entry | None) -> None:
     if is_decimal:
         configuration.warn("has decimal SDs, so the AMF is taken to send them so; compat.decimal_ids is on")
     else:
-        configuration.warn("has no decimal SD, so compat.decimal_ids is off; a query with a decimal TAC will fail")
+        configuration.warn(
+            "has no decimal SD, so the AMF is taken to send only its TAC in decimal; compat.decimal_tacs is on"
+        )
     draft.settings = _settings(common) if common else {}
-    draft.settings |= {"engine": "hypercorn", "compat": {"decimal_ids": True} if is_decimal else None}
+    draft.settings |= {"engine": "hypercorn", "compat": {"decimal_ids" if is_decimal else "decimal_tacs": True}}
 
 
 def _tac(entry: Entry) -> int:

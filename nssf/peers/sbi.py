@@ -28,7 +28,8 @@ class Service(NamedTuple):
     plmns: tuple[Plmn, Plmn] | None = None  # ours and theirs, if it is in another PLMN
 
     def discovery(self) -> dict[str, str]:
-        factors = {"target-nf-type": self.nf_type, "requester-nf-type": "NSSF", "service-names": self.name}
+        """All but the requester's type, which an SCP reads from User-Agent (TS 29.500 clause 6.10.3.2)."""
+        factors = {"target-nf-type": self.nf_type, "service-names": self.name}
         if self.plmns:
             factors |= {"requester-plmn-list": _json([self.plmns[0]]), "target-plmn-list": _json([self.plmns[1]])}
         return factors

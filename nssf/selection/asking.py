@@ -9,6 +9,7 @@ from msgspec import Struct
 
 from nssf.selection import dialects
 from nssf.selection.wire import Feature
+from nssf.settings import Compat
 from shared.identifiers import Plmn, Snssai, Tai
 from shared.problem import bad_input
 
@@ -30,7 +31,7 @@ class Asked(Struct, frozen=True, rename="camel"):
     target: bool = False
 
 
-def query_string(asked: Asked, decimal_ids: bool) -> bytes:
+def query_string(asked: Asked, compat: Compat) -> bytes:
     """Raises a Problem that names the member."""
     if asked.url:
         if asked != Asked(url=asked.url):
@@ -43,7 +44,7 @@ def query_string(asked: Asked, decimal_ids: bool) -> bytes:
     plain = msgspec.to_builtins({name: value for name, value in values.items() if value is not None})
     parameters = {"nf-type": "AMF", "nf-id": asked.amf or _ANY_AMF}
     for name, value in plain.items():
-        parameters[name] = msgspec.json.encode(dialects.to_decimal(value) if decimal_ids else value).decode()
+        parameters[name] = msgspec.json.encode(dialects.to_decimal(value, compat.in_decimal)).decode()
     if asked.target:
         parameters["supported-features"] = f"{Feature.TARGET_NSSAI.value:x}"
     return urlencode(parameters, errors="replace").encode()

@@ -1,7 +1,7 @@
 """How real AMFs bend the query, undone here so that no rule ever sees it.
 
-SD-Core writes bracket keys in place of JSON. Older OAI writes SDs and TACs in decimal. (OAI's unescaped
-JSON needs nothing: a value with no percent sign decodes to itself.)
+SD-Core writes bracket keys in place of JSON. OAI writes TACs in decimal, and its older builds SDs too.
+(OAI's unescaped JSON needs nothing: a value with no percent sign decodes to itself.)
 """
 
 import functools
@@ -106,27 +106,27 @@ def _place_sds(rows: list[Columns], sst_path: Path, sds: list[str], known: Conta
     return complete[0]
 
 
-def from_decimal(value: object) -> object:
-    return _convert_ids(value, _decimal_to_hex)
+def from_decimal(value: object, members: Container[str]) -> object:
+    return _convert_ids(value, members, _decimal_to_hex)
 
 
-def to_decimal(value: object) -> object:
-    return _convert_ids(value, lambda digits: str(int(digits, 16)))
+def to_decimal(value: object, members: Container[str]) -> object:
+    return _convert_ids(value, members, lambda digits: str(int(digits, 16)))
 
 
 def _decimal_to_hex(digits: object) -> str:
     if not re.fullmatch("[0-9]{1,8}", str(digits)) or int(str(digits)) > LAST_TAC:
-        raise ValueError(f"has the SD or TAC {digits!r}, but nssf.compat.decimal_ids calls for 0 to {LAST_TAC}")
+        raise ValueError(f"has the SD or TAC {digits!r}, but nssf.compat calls for a decimal one, from 0 to {LAST_TAC}")
     return f"{int(str(digits)):06x}"
 
 
-def _convert_ids(value: object, convert: Callable[[Any], str]) -> object:
+def _convert_ids(value: object, members: Container[str], convert: Callable[[Any], str]) -> object:
     if isinstance(value, dict):
         return {
-            name: convert(member) if name in ("sd", "tac", "start", "end") else _convert_ids(member, convert)
+            name: convert(member) if name in members else _convert_ids(member, members, convert)
             for name, member in value.items()
         }
-    return [_convert_ids(item, convert) for item in value] if isinstance(value, list | tuple) else value
+    return [_convert_ids(item, members, convert) for item in value] if isinstance(value, list | tuple) else value
 
 
 def decimal_hint(value: Any, pointer: str) -> str:
@@ -135,4 +135,5 @@ def decimal_hint(value: Any, pointer: str) -> str:
         return ""
     for step in pointer.split("/")[1:]:
         value = value[int(step)] if isinstance(value, list) else value.get(step)
-    return "; if this AMF writes it in decimal, set nssf.compat.decimal_ids" if str(value).isdigit() else ""
+    alone = ", or decimal_tacs if its SDs are hex" if pointer.endswith("/tac") else ""
+    return f"; if this AMF writes it in decimal, set nssf.compat.decimal_ids{alone}" if str(value).isdigit() else ""

@@ -31,7 +31,7 @@ class Selection:
         self._gatekeeper = gatekeeper
         self._homes = homes
         self._tally = tally
-        self._reader = QueryReader(live.state.file, live.state.file.nssf.compat.decimal_ids)
+        self._reader = QueryReader(live.state.file)
         self._replies = Replies(live.state, tally, edge.server)
         live.on_change(self._state_changed)
 
@@ -112,7 +112,7 @@ class Selection:
     def _state_changed(self) -> None:
         state = self._live.state
         if state.snapshot.plan is not self._replies.snapshot.plan:
-            self._reader = QueryReader(state.file, state.file.nssf.compat.decimal_ids)
+            self._reader = QueryReader(state.file)
             self._homes.forget()
         if state.snapshot is not self._replies.snapshot:
             self._replies = Replies(state, self._tally, self._edge.server)

@@ -42,7 +42,7 @@ class Explanation(Struct, frozen=True, rename="camel"):
 
 def explain(file: NssfFile, snapshot: Snapshot, query_string: bytes) -> Explanation:
     """Raises the Problem that the server would answer a malformed query with."""
-    query = QueryReader(file, file.nssf.compat.decimal_ids).read(query_string)
+    query = QueryReader(file).read(query_string)
     decision, here = decide(snapshot, query), situate(snapshot, query)
     known = None if isinstance(here, Refusal) else here
     return Explanation(

@@ -17,10 +17,10 @@ from nssf.selection.wire import (
     Query,
     Some,
 )
+from nssf.settings import NssfFile
 from shared.decoding import convert, parse_json
 from shared.features import common_features
 from shared.identifiers import UUID_PATTERN, Plmn, Snssai, Tai
-from shared.network import Network
 from shared.problem import Problem, bad_input
 
 _NF_TYPE, _NF_ID, _INFO, _TAI, _HOME, _FEATURES = range(6)  # the fields of Query
@@ -75,8 +75,8 @@ _PARAMETERS = {
 
 
 class QueryReader:
-    def __init__(self, network: Network, decimal_ids: bool) -> None:
-        self._decimal_ids = decimal_ids
+    def __init__(self, network: NssfFile) -> None:
+        self._in_decimal = network.nssf.compat.in_decimal
         home_values = (snssai for partner in network.roaming.values() for snssai in partner.map)
         self._known = {*network.by_snssai, *home_values}
         # Whole queries vary much more than their parameters do.
@@ -128,7 +128,7 @@ class QueryReader:
 
     def _typed(self, value: object, declared: Any) -> object:
         try:
-            return convert(dialects.from_decimal(value) if self._decimal_ids else value, declared)
+            return convert(dialects.from_decimal(value, self._in_decimal) if self._in_decimal else value, declared)
         except Problem as problem:
             hints = (dialects.decimal_hint(value, pointer) for pointer, _ in problem.invalid)
             raise ValueError(problem.detail + "".join(hints)) from None

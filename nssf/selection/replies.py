@@ -43,7 +43,8 @@ class Replies:
         self.remembered: dict[bytes, Settled] = {}  # by query string
         self._remembered_bytes = 0
         self._plan = state.snapshot.plan
-        self._compat = state.file.nssf.compat
+        self._empty_answer = state.file.nssf.compat.empty_answer
+        self._in_decimal = state.file.nssf.compat.in_decimal
         self._tally = tally
         self._server = server
         self._sessions: dict[object, Reply] = {}
@@ -71,7 +72,7 @@ class Replies:
         return self._reply(query, decision, (self._answer(query, body),), "ok")
 
     def refusal(self, query: Query, decision: Decision, problem: Problem) -> Reply:
-        if problem.cause == "SNSSAI_NOT_SUPPORTED" and self._compat.empty_answer:
+        if problem.cause == "SNSSAI_NOT_SUPPORTED" and self._empty_answer:
             sent = answer(200, JSON, b"{}")
         else:
             sent = problem_answer(problem, self._server)
@@ -85,7 +86,7 @@ class Replies:
     def _answer(self, query: Query, body: dict[str, Any]) -> Answer:
         if query.features is not None:
             body = body | {"supportedFeatures": f"{query.features:x}"}
-        wire = dialects.to_decimal(msgspec.to_builtins(body)) if self._compat.decimal_ids else body
+        wire = dialects.to_decimal(msgspec.to_builtins(body), self._in_decimal) if self._in_decimal else body
         return answer(200, JSON, msgspec.json.encode(wire))
 
     def _reply(

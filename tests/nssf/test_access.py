@@ -151,9 +151,9 @@ async def test_mutual_tls_both_ways(tmp_path, authority, engine):
     context.load_cert_chain(amf_cert, amf_key)
     tls = {"cert": cert, "key": key, "ca": authority.cert, "client_ca": authority.cert}
     with (
-        Nssf(tmp_path, verify=context, engine=engine, tls=tls) as nssf,
         MockNf(tls=ServerTls(cert=amf_cert, key=amf_key, client_ca=authority.cert)) as trusted,
         MockNf(tls=ServerTls(cert=stranger_cert, key=stranger_key)) as stranger,
+        Nssf(tmp_path, verify=context, engine=engine, tls=tls) as nssf,
     ):
         assert nssf.select(**SESSION).http_version == "HTTP/2"
         with pytest.raises(httpx.TransportError):

@@ -18,7 +18,8 @@ def test_a_newer_file_has_hex_sds(imported):
     result = imported("oai", "'200'", "'000200'")
     assert list(result.file.slices) == ["sst128-000200", "embb"]
     assert not result.file.nssf.compat.decimal_ids
-    assert result.warned(1, "decimal TAC")
+    assert result.file.nssf.compat.decimal_tacs
+    assert result.warned(1, "TAC in decimal")
 
 
 def test_six_digits_are_decimal_only_beside_other_decimal_sds(imported):

@@ -90,3 +90,13 @@ def test_oai(imported, serving):
         answer = unescaped(nssf, f"/nnssf-nsselection/v1/{ASK}&{registration}")
         assert answer["allowedNssaiList"][0]["allowedSnssaiList"][0]["allowedSnssai"] == snssai
         assert answer["nrfAmfSet"] == f"http://127.0.0.40:7000{DISCOVERY}"
+
+
+def test_oai_with_hex_sds_still_sends_a_decimal_tac(imported, serving):
+    result = imported("oai")
+    result.text = result.text.replace("decimal_ids", "decimal_tacs")
+    snssai = {"sd": "0000c8", "sst": 128}
+    registration = f"slice-info-request-for-registration={compact({'requestedNssai': [snssai]})}&tai={tai('40960')}"
+    with serving(result) as nssf:
+        answer = unescaped(nssf, f"/nnssf-nsselection/v1/{ASK}&{registration}")
+        assert answer["allowedNssaiList"][0]["allowedSnssaiList"][0]["allowedSnssai"] == snssai

@@ -114,7 +114,6 @@ async def test_with_only_an_scp_everything_goes_through_it(tmp_path, peer):
         [asked] = peer.requests("GET", "/nnssf-nsselection/v2/")
         assert {name[19:]: value for name, value in asked.headers.items() if name.startswith("3gpp-sbi-")} == {
             "target-nf-type": "NSSF",
-            "requester-nf-type": "NSSF",
             "service-names": "nnssf-nsselection",
             "requester-plmn-list": '[{"mcc":"001","mnc":"01"}]',
             "target-plmn-list": '[{"mcc":"208","mnc":"93"}]',

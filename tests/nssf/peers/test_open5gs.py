@@ -1,4 +1,7 @@
-"""Against Open5GS's own daemons, where OPEN5GS_BIN names the folder that holds them."""
+"""Against Open5GS's own daemons, where OPEN5GS_BIN names the folder that holds them.
+
+They need libcurl 8: with Debian 12's 7.88, their own SCP cannot reuse a connection to their own NRF.
+"""
 
 import asyncio
 import os
@@ -39,8 +42,12 @@ class Daemon:
         self._program = Path(BINARIES) / f"open5gs-{name}d"
 
     async def __aenter__(self):
+        # An NRF that finds no match turns to a name under 3gppnetwork.org; with a dead proxy, libcurl resolves none.
+        environment = (
+            os.environ | dict.fromkeys(("http_proxy", "https_proxy"), free_address().url()) | {"no_proxy": "127.0.0.1"}
+        )
         with self.log.open("ab") as log:
-            self._child = subprocess.Popen([self._program, "-c", self.path], stdout=log, stderr=log)
+            self._child = subprocess.Popen([self._program, "-c", self.path], stdout=log, stderr=log, env=environment)
         await eventually(self._is_listening)
         return self
 
@@ -56,7 +63,8 @@ class Daemon:
 
 @pytest.fixture
 def amf():
-    with httpx.Client(http1=False, http2=True, headers={"user-agent": "AMF"}, trust_env=False, timeout=30) as client:
+    fresh = httpx.Limits(max_keepalive_connections=0)  # a test restarts the NRF
+    with httpx.Client(http1=False, http2=True, headers={"user-agent": "AMF"}, trust_env=False, limits=fresh) as client:
         yield client
 
 

@@ -71,7 +71,7 @@ def test_registration(tmp_path, seed):
         words = [" ".join([home, *groups[home], *["default"] * (home in defaults)]) for home in homes]
         lists = {"subscribed": words} | ({"requested": requested} if requested else {})
         ask = {"tac": f"{tac:06x}", "registration": lists} | ({"home": HOME} if roaming else {})
-        decision = decide(state.snapshot, QueryReader(file, False).read(target(ask).partition("?")[2].encode()))
+        decision = decide(state.snapshot, QueryReader(file).read(target(ask).partition("?")[2].encode()))
 
         serving = {home: mapping.get(home, home if home in "1234" else None) if roaming else home for home in homes}
         valid = {
