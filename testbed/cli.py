@@ -2,6 +2,7 @@
 
 from shared.cli import program
 from testbed.core.commands import core
+from testbed.demo.commands import demo, up
 from testbed.issuer.commands import token
 
 
@@ -10,5 +11,7 @@ def main() -> None:
     """Stand-ins for the rest of a 5G core, to try Sliceplane with. Not for production."""
 
 
+main.add_command(demo)
+main.add_command(up)
 main.add_command(core)
 main.add_command(token)

@@ -1,5 +1,6 @@
 """Starts our servers as real processes on loopback, and stops them."""
 
+import asyncio
 import contextlib
 import http.client
 import os
@@ -9,7 +10,7 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import AsyncIterator, Mapping, Sequence
 from pathlib import Path
 from typing import Self
 
@@ -18,6 +19,7 @@ from shared.settings import Address
 
 _START_SECONDS = 60
 _STOP_SECONDS = 20
+_POLL_SECONDS = 0.03
 # Below the ephemeral range, so that no outgoing connection takes a port before its server binds it.
 _PORTS = range(10000, 32000)
 _handed_out: set[int] = set()
@@ -37,6 +39,8 @@ def _is_free(port: int) -> bool:
     try:
         for kind in (socket.SOCK_STREAM, socket.SOCK_DGRAM):
             with socket.socket(type=kind) as probe:
+                # As a listener does, so that the connections of an earlier run do not count.
+                probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, kind == socket.SOCK_STREAM)
                 probe.bind(("127.0.0.1", port))
     except OSError:
         return False
@@ -71,6 +75,17 @@ class Process:
 
     def start(self) -> None:
         """Returns once it serves. After `stop` or `kill` it can be started again."""
+        self.launch()
+        try:
+            while not self.has_started():
+                time.sleep(_POLL_SECONDS)
+        except BaseException:
+            self.kill()
+            raise
+
+    def launch(self) -> None:
+        """Returns at once."""
+        self._deadline = time.monotonic() + _START_SECONDS
         with self.log.open("ab") as log:
             # -P keeps a `shared` or `nssf` folder in the working directory from shadowing ours.
             self.child = subprocess.Popen(
@@ -80,15 +95,14 @@ class Process:
                 stderr=log,
                 env=self._environment,
             )
-        try:
-            deadline = time.monotonic() + _START_SECONDS
-            while not self._is_ready():
-                if self.child.poll() is not None or time.monotonic() > deadline:
-                    raise Failure(f"{' '.join(self.command[:2])} did not start:\n{self.output()[-3000:]}")
-                time.sleep(0.03)
-        except BaseException:
-            self.kill()
-            raise
+
+    def has_started(self) -> bool:
+        """Raises a Failure, with the end of its log, if it never will."""
+        if self._is_ready():
+            return True
+        if self.child.poll() is not None or time.monotonic() > self._deadline:
+            raise Failure(f"{' '.join(self.command[:2])} did not start:\n{self.output()[-3000:]}")
+        return False
 
     def stop(self) -> int:
         """Asks it to drain, and gives its exit code."""
@@ -119,3 +133,16 @@ class Process:
                 return connection.getresponse().status == 200
             except (OSError, http.client.HTTPException):
                 return False
+
+
+@contextlib.asynccontextmanager
+async def side_by_side(processes: Sequence[Process]) -> AsyncIterator[None]:
+    """Starts them all at once, and enters the block when all serve. The last is stopped first."""
+    with contextlib.ExitStack() as started:
+        for process in processes:
+            process.launch()
+            started.callback(process.stop)
+        for process in processes:
+            while not process.has_started():  # noqa: ASYNC110
+                await asyncio.sleep(_POLL_SECONDS)
+        yield

@@ -1,0 +1,1 @@
+"""The narrated demo, and the same servers left running to try things with."""
