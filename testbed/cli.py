@@ -1,6 +1,7 @@
 """The `testbed` command."""
 
 from shared.cli import program
+from testbed.bench.commands import bench
 from testbed.core.commands import core
 from testbed.demo.commands import demo, up
 from testbed.issuer.commands import token
@@ -15,3 +16,4 @@ main.add_command(demo)
 main.add_command(up)
 main.add_command(core)
 main.add_command(token)
+main.add_command(bench)

@@ -1,0 +1,1 @@
+"""`testbed bench`: the figures in docs/performance.md."""

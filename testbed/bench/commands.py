@@ -1,0 +1,48 @@
+"""`testbed bench`."""
+
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import click
+import httpx
+
+from shared.cli import parsed_by
+from shared.errors import Failure
+from shared.file.forms import parse_root
+from testbed.bench import selection
+from testbed.bench.rig import Rig
+
+_PARTS: dict[str, Callable[[Rig], None]] = {
+    "rates": selection.rates,
+    "hypercorn": selection.hypercorn,
+    "large": selection.large,
+}
+
+
+@click.command()
+@click.argument("parts", nargs=-1, type=click.Choice(list(_PARTS)))
+@click.option("--peer", metavar="URL", callback=parsed_by(parse_root), help="Another NSSF, which has the slice 1.")
+@click.option("--rounds", type=click.IntRange(1), default=5, show_default=True, help="Runs behind each median.")
+@click.option("--seconds", type=click.FloatRange(0.1), default=3, show_default=True, help="The length of a run.")
+def bench(parts: tuple[str, ...], peer: str | None, rounds: int, seconds: float) -> None:
+    """Measure the servers. Needs Linux and h2load. With no part named, all run but the soak.
+
+    Ours run on the first core and the load on the last, so pin the peer to the first: taskset -c 0.
+
+    \b
+    Examples:
+      testbed bench rates --peer http://127.0.0.14:7777
+      testbed bench soak --seconds 600
+    """
+    if sys.platform != "linux":
+        raise Failure("the benchmark pins processes and reads their memory as only Linux allows")
+    with (
+        tempfile.TemporaryDirectory(prefix="sliceplane-") as folder,
+        httpx.Client(trust_env=False, timeout=120) as http,
+    ):
+        rig = Rig(Path(folder), rounds, seconds, peer, http)
+        for name in parts or [name for name in _PARTS if name != "soak"]:
+            click.echo(f"{name}: {_PARTS[name].__doc__}")
+            _PARTS[name](rig)
