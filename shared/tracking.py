@@ -2,7 +2,6 @@
 
 from array import array
 from bisect import bisect_left, bisect_right
-from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Generic, Self, TypeVar
 
@@ -79,10 +78,12 @@ class TaMap(Generic[Value]):
 
     def __init__(self, labelled: Iterable[tuple[Label, TaSet]], combine: Callable[[frozenset[Label]], Value]) -> None:
         """Each label comes once."""
-        toggles: defaultdict[int, list[Label]] = defaultdict(list)
+        toggles: dict[int, frozenset[Label]] = {}
         for label, tas in labelled:
+            # Shared: a container for each edge would make a full garbage collection stall the event loop.
+            alone = frozenset([label])
             for edge in tas.edges:
-                toggles[edge].append(label)
+                toggles[edge] = toggles[edge] | alone if edge in toggles else alone
         covering: frozenset[Label] = frozenset()
         combined = {covering: combine(covering)}
         self.edges = array("q")

@@ -12,8 +12,8 @@ from nssf.peers.home import LONGEST_WAIT_SECONDS, HomeNssfs
 from nssf.selection.decision import Decision
 from nssf.selection.query import QueryReader
 from nssf.selection.reasons import summary
-from nssf.selection.replies import Replies, Reply, Settled
-from nssf.selection.rules import decide
+from nssf.selection.replies import Replies, Reply
+from nssf.selection.rules import decide, gist
 from nssf.selection.wire import PATHS, ForPduSession, Query
 from shared.http.app import as_problem
 from shared.http.asgi import Answer, Receive, Scope, Send, header, problem_answer
@@ -47,7 +47,7 @@ class Selection:
                 authorization = header(scope, b"authorization")
                 access = gate.known(authorization, SELECTION) or await gate.check(authorization, SELECTION)
             sent = scope["query_string"]
-            query, decision, reply = self._replies.remembered.get(sent) or await self._settle(scope, sent, access)
+            query, decision, reply = self._replies.by_query_string.get(sent) or await self._settle(scope, sent, access)
             if access and access.slices:
                 _check_slice(access, query)
         except Exception as error:
@@ -64,20 +64,25 @@ class Selection:
         await send(start)
         await send(body)
 
-    async def _settle(self, scope: Scope, sent: bytes, access: Access | None) -> Settled:
+    async def _settle(self, scope: Scope, sent: bytes, access: Access | None) -> tuple[Query, Decision, Reply]:
         check_query_length(sent)
         replies, snapshot = self._replies, self._replies.snapshot
         query = self._reader.read(sent)
-        if query.features and query.wants_target and snapshot.coverage.is_large:
-            decision = await self._counted(asyncio.to_thread(decide, snapshot, query))
+        if known := replies.by_gist.get(key := gist(snapshot, query)):
+            decision, reply = known
         else:
-            decision = decide(snapshot, query)
-        if decision.ask_home:
-            if access:
-                _check_slice(access, query)
-            return query, decision, await self._counted(self._ask_home(scope, query, decision))
-        settled = query, decision, replies.to(query, decision)
-        replies.remember(sent, settled)
+            if query.features and query.wants_target and snapshot.coverage.is_large:
+                decision = await self._counted(asyncio.to_thread(decide, snapshot, query))
+            else:
+                decision = decide(snapshot, query)
+            if decision.ask_home:
+                if access:
+                    _check_slice(access, query)
+                return query, decision, await self._counted(self._ask_home(scope, query, decision))
+            reply = replies.to(query, decision)
+            if not decision.refusal:  # whose words name the TA
+                replies.by_gist.offer(key, (decision, reply), 2 * len(sent) + reply.size)
+        replies.by_query_string.offer(sent, settled := (query, decision, reply), 2 * len(sent) + reply.size)
         return settled
 
     async def _ask_home(self, scope: Scope, query: Query, decision: Decision) -> Reply:

@@ -4,9 +4,10 @@ import binascii
 import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
-from urllib.parse import unquote_to_bytes
+from urllib.parse import quote, unquote_to_bytes
 
 from nssf.selection import dialects
+from nssf.selection.memo import Memo
 from nssf.selection.wire import (
     Feature,
     ForConfigurationUpdate,
@@ -24,10 +25,15 @@ from shared.identifiers import UUID_PATTERN, Plmn, Snssai, Tai
 from shared.problem import Problem, bad_input
 
 _NF_TYPE, _NF_ID, _INFO, _TAI, _HOME, _FEATURES = range(6)  # the fields of Query
-_MAX_REMEMBERED = 4096
-_MAX_REMEMBERED_BYTES = 2048
 _PERCENT_TO_EQUALS = bytes.maketrans(b"%+", b"= ")
 _UUID = re.compile(UUID_PATTERN)
+# A large network has too many TAIs to remember, so their usual spelling is read without the JSON decoder.
+_USUAL_TAI = re.compile(
+    quote('tai={"plmnId":{"mcc":"MCC","mnc":"MNC"},"tac":"TAC"}', safe="=")
+    .replace("MCC", "([0-9]{3})")
+    .replace("MNC", "([0-9]{2,3})")
+    .replace("TAC", "([0-9A-Fa-f]{6})")
+)
 
 
 def _nf_type(text: str) -> str:
@@ -80,7 +86,7 @@ class QueryReader:
         home_values = (snssai for partner in network.roaming.values() for snssai in partner.map)
         self._known = {*network.by_snssai, *home_values}
         # Whole queries vary much more than their parameters do.
-        self._remembered: dict[bytes, tuple[int, object]] = {}
+        self._remembered: Memo[bytes, tuple[int, object]] = Memo()
 
     def read(self, query_string: bytes) -> Query:
         fields: list[Any] = [None] * 6
@@ -98,6 +104,8 @@ class QueryReader:
         return Query(*fields)
 
     def _read_pair(self, pair: bytes, bracketed: dict[bytes, dialects.Columns]) -> tuple[int, object] | None:
+        if not self._in_decimal and (usual := _USUAL_TAI.fullmatch(pair.decode("latin-1"))):
+            return _TAI, Tai(Plmn(usual[1], usual[2]), usual[3])
         name, _, escaped = pair.partition(b"=")
         if name not in _PARAMETERS:
             name, bracket, rest = unquote_to_bytes(name).partition(b"[")
@@ -109,10 +117,7 @@ class QueryReader:
                 bracketed.setdefault(name, {}).setdefault(path, []).append(text)
                 return None
         read = _PARAMETERS[name].field, self._value(name, _unescape(escaped))
-        if len(pair) <= _MAX_REMEMBERED_BYTES:
-            if len(self._remembered) >= _MAX_REMEMBERED:
-                self._remembered.clear()
-            self._remembered[pair] = read
+        self._remembered.offer(pair, read, 2 * len(pair))
         return read
 
     def _value(self, name: bytes, sent: bytes | dialects.Columns) -> object:

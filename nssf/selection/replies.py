@@ -3,6 +3,7 @@
 import itertools
 import random
 from bisect import bisect
+from collections.abc import Hashable
 from typing import Any
 
 import msgspec
@@ -11,16 +12,13 @@ from nssf.metrics import Cell, Tally, outcome_of
 from nssf.selection import dialects
 from nssf.selection.answer import authorized_info, session_info
 from nssf.selection.decision import ALLOWED, Decision
+from nssf.selection.memo import Memo
 from nssf.selection.reasons import summary
 from nssf.selection.wire import PROCEDURES, Query
 from nssf.state import State
 from shared.http.app import JSON
 from shared.http.asgi import Answer, answer, problem_answer
 from shared.problem import Problem
-
-_MAX_SHARED = 4096
-_MAX_REMEMBERED_BYTES = 8_000_000  # of queries and their answers
-_OVERHEAD_BYTES = 2000
 
 
 class Reply(msgspec.Struct, frozen=True, gc=False):
@@ -29,41 +27,26 @@ class Reply(msgspec.Struct, frozen=True, gc=False):
     weights: tuple[int, ...]  # running totals
     cells: tuple[Cell, ...]  # the counters that sending it adds to
     refuses: bool  # the query, or some slice in it
+    size: int  # of all its bodies
 
     def draw(self) -> Answer:
         return self.answers[bisect(self.weights, random.random() * self.weights[-1])]
 
 
-Settled = tuple[Query, Decision, Reply]
-
-
 class Replies:
     def __init__(self, state: State, tally: Tally, server: str) -> None:
         self.snapshot = state.snapshot
-        self.remembered: dict[bytes, Settled] = {}  # by query string
-        self._remembered_bytes = 0
+        self.by_query_string: Memo[bytes, tuple[Query, Decision, Reply]] = Memo()
+        self.by_gist: Memo[Hashable, tuple[Decision, Reply]] = Memo()
         self._plan = state.snapshot.plan
         self._empty_answer = state.file.nssf.compat.empty_answer
         self._in_decimal = state.file.nssf.compat.in_decimal
         self._tally = tally
         self._server = server
-        self._sessions: dict[object, Reply] = {}
-
-    def remember(self, sent: bytes, settled: Settled) -> None:
-        self._remembered_bytes += len(sent) + len(settled[2].answers[0][1]["body"]) + _OVERHEAD_BYTES
-        if self._remembered_bytes > _MAX_REMEMBERED_BYTES:
-            self.remembered, self._remembered_bytes = {}, 0
-        self.remembered[sent] = settled
 
     def to(self, query: Query, decision: Decision) -> Reply:
         if decision.instances:
-            # However many queries there are, they come down to a few answers.
-            key = (decision.instances, query.features)
-            if (reply := self._sessions.get(key)) is None:
-                if len(self._sessions) >= _MAX_SHARED:
-                    self._sessions.clear()
-                reply = self._sessions[key] = self._session(query, decision)
-            return reply
+            return self._session(query, decision)
         if decision.refusal:
             return self.refusal(query, decision, nothing_found(summary(self._plan, query, decision)))
         return self.success(query, decision, authorized_info(self._plan, decision))
@@ -98,7 +81,8 @@ class Replies:
             entry = slices.get(snssai)
             cells.append(cell("slice_decisions", procedure, entry.name if entry else "", why.rule))
             refuses = refuses or why.outcome is not ALLOWED
-        return Reply(procedure, answers, weights, tuple(cells), refuses)
+        size = sum([len(body["body"]) for _, body in answers])
+        return Reply(procedure, answers, weights, tuple(cells), refuses, size)
 
 
 def nothing_found(detail: str) -> Problem:

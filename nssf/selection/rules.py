@@ -1,6 +1,6 @@
 """From a query and a snapshot to a decision. Pure: no I/O, no clock, no chance."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 
 from nssf.selection.decision import AskHome, Decision, Entry, Refusal, Why
 from nssf.selection.registration import access_type, register, steer
@@ -36,6 +36,13 @@ def decide(snapshot: Snapshot, query: Query) -> Decision:
     if isinstance(info, ForOtherPurpose):
         return _analytics(here, info.snssais)
     return register(here, info, query.wants_target)
+
+
+def gist(snapshot: Snapshot, query: Query) -> Hashable:
+    """All that `decide` reads of a query. Many TAs are one place, and a session is the same from most AMFs."""
+    place = snapshot.coverage.at(query.tai.number) if query.tai else snapshot.coverage.anywhere
+    requester = snapshot.replacing.get(query.nf_id) if isinstance(query.info, ForPduSession) else query.nf_id
+    return query.info, place, requester, query.nf_type, query.home_plmn, query.features
 
 
 def situate(snapshot: Snapshot, query: Query) -> Situation | Refusal:

@@ -46,7 +46,7 @@ class MappingOfSnssai(Wire, frozen=True):
     home_snssai: Snssai
 
 
-class UeSliceInfo(Wire, frozen=True):
+class UeSliceInfo(Wire, frozen=True, cache_hash=True):
     subscribed_nssai: Some[SubscribedSnssai] = ()
     requested_nssai: Some[Snssai] = ()
     allowed_nssai_current_access: AllowedNssai | None = None
@@ -67,7 +67,7 @@ class ForConfigurationUpdate(UeSliceInfo, frozen=True):
     rejected_nssai_ra: Some[Snssai] = ()
 
 
-class ForPduSession(Wire, frozen=True):
+class ForPduSession(Wire, frozen=True, cache_hash=True):
     s_nssai: Snssai
     roaming_indication: str
     home_snssai: Snssai | None = None

@@ -1,8 +1,8 @@
-"""`testbed bench`."""
+"""`testbed bench`. Its parts are imported when it runs, to keep the other commands quick."""
 
+import pkgutil
 import sys
 import tempfile
-from collections.abc import Callable
 from pathlib import Path
 
 import click
@@ -11,13 +11,15 @@ import httpx
 from shared.cli import parsed_by
 from shared.errors import Failure
 from shared.file.forms import parse_root
-from testbed.bench import selection
-from testbed.bench.rig import Rig
 
-_PARTS: dict[str, Callable[[Rig], None]] = {
-    "rates": selection.rates,
-    "hypercorn": selection.hypercorn,
-    "large": selection.large,
+_PARTS = {
+    "rates": "selection",
+    "hypercorn": "selection",
+    "large": "selection",
+    "notification": "notification",
+    "adaptation": "adaptation",
+    "oscore": "adaptation",
+    "soak": "soak",
 }
 
 
@@ -36,6 +38,8 @@ def bench(parts: tuple[str, ...], peer: str | None, rounds: int, seconds: float)
       testbed bench rates --peer http://127.0.0.14:7777
       testbed bench soak --seconds 600
     """
+    from testbed.bench.rig import Rig
+
     if sys.platform != "linux":
         raise Failure("the benchmark pins processes and reads their memory as only Linux allows")
     with (
@@ -44,5 +48,6 @@ def bench(parts: tuple[str, ...], peer: str | None, rounds: int, seconds: float)
     ):
         rig = Rig(Path(folder), rounds, seconds, peer, http)
         for name in parts or [name for name in _PARTS if name != "soak"]:
-            click.echo(f"{name}: {_PARTS[name].__doc__}")
-            _PARTS[name](rig)
+            part = pkgutil.resolve_name(f"testbed.bench.{_PARTS[name]}:{name}")
+            click.echo(f"{name}: {part.__doc__}")
+            part(rig)

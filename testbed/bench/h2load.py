@@ -23,6 +23,7 @@ class Run(NamedTuple):
     rate: float
     p99: float  # milliseconds
     slowest: float
+    requests: int
 
 
 class Load:
@@ -58,7 +59,7 @@ class Load:
         times = sorted(took for _, _, took in rows)
         elapsed = max(began + took for began, _, took in rows) - min(began for began, _, _ in rows)
         self._rate = len(rows) / elapsed * 1e6
-        return Run(self._rate, times[len(times) * 99 // 100] / 1000, times[-1] / 1000)
+        return Run(self._rate, times[len(times) * 99 // 100] / 1000, times[-1] / 1000, len(rows))
 
     def _sample(self) -> int:
         """Reads some answers in full. All of a workload's have one size, by which the rest are checked."""

@@ -50,10 +50,16 @@ class Rig:
     def __post_init__(self) -> None:
         os.sched_setaffinity(0, self.cores[-1:])
 
+    def on_the_server_core(self) -> contextlib.AbstractContextManager[None]:
+        return self._on(self.cores[:1])
+
+    def on_every_core(self) -> contextlib.AbstractContextManager[None]:
+        return self._on(self.cores)
+
     @contextlib.contextmanager
-    def on_the_server_core(self) -> Iterator[None]:
-        """What is started here stays on that core."""
-        os.sched_setaffinity(0, self.cores[:1])
+    def _on(self, cores: list[int]) -> Iterator[None]:
+        """What is started here stays on those cores."""
+        os.sched_setaffinity(0, cores)
         try:
             yield
         finally:

@@ -31,6 +31,7 @@ def rates(rig: Rig) -> None:
             "session, none repeated": (ours.url, sessions()),
             "peer: session, none repeated": (rig.peer, sessions()),
             "registration, none repeated": (ours.url, registrations()),
+            "registration, no decision reused": (ours.url, workloads.registrations_from_strangers()),
         }
         loads = {name: Load(rig.folder, url, workload) for name, (url, workload) in plan.items() if url}
         loads["with a token: session, 1,000 URIs"] = Load(rig.folder, guarded.url, sessions(_REPEATED), bearer)
@@ -39,6 +40,7 @@ def rates(rig: Rig) -> None:
         ("session, 1,000 URIs", "peer: session, 1,000 URIs"),
         ("session, none repeated", "peer: session, none repeated"),
         ("registration, none repeated", "peer: session, none repeated"),
+        ("registration, no decision reused", "peer: session, none repeated"),
         ("with a token: session, 1,000 URIs", "session, 1,000 URIs"),
     ):
         if base in runs:

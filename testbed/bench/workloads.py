@@ -86,6 +86,12 @@ def registrations() -> Workload:
     return Workload(lambda number: templates[number % len(templates)].replace("TAC", f"{number:06x}"), is_right)
 
 
+def registrations_from_strangers() -> Workload:
+    """The same, each from another AMF. The answer names the AMF, so no decision can be used twice."""
+    alike = registrations()
+    return alike._replace(target=lambda number: alike.target(number).replace(amf_id(0), amf_id(number)))
+
+
 def _registration_infos() -> Iterator[Json]:
     for requested, subscribed in itertools.product(itertools.permutations(_FOUR), repeat=2):
         entries = [{"subscribedSnssai": each, "defaultIndication": each is _FOUR[0]} for each in subscribed]

@@ -1,14 +1,17 @@
 """The rules against a plain reading of them, on random networks."""
 
+import itertools
 import json
 import random
+from dataclasses import replace
 from datetime import UTC, datetime
 
+import msgspec
 import pytest
 
 from nssf.records import Disabled
 from nssf.selection.query import QueryReader
-from nssf.selection.rules import decide
+from nssf.selection.rules import decide, gist
 from nssf.settings import NssfFile
 from nssf.state import Rows, advance, from_file
 from shared.file.load import load
@@ -107,3 +110,27 @@ def test_registration(tmp_path, seed):
         assert set.intersection(*map(set, of_allowed))
         assert set(allowed) <= set(sets[decision.amf.set_id]) if sets else decision.amf.set_id is None
     assert granted
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_queries_with_one_gist_get_one_decision(tmp_path, seed):
+    """The server reuses a decision on that ground."""
+    chance, amfs = random.Random(seed), [f"aaaaaaaa-0000-4000-8000-00000000000{n}" for n in range(3)]
+    network = random_network(chance)
+    first, second, *_ = names = list(network["slices"])
+    network["slices"][first] = {"snssai": first, "alternative": second}
+    network["slices"][second] = {"snssai": second}
+    for name, entry in network["slices"].items():
+        entry["instances"] = [{"id": name, "nrf": "http://127.0.0.10:7777"} | maybe_areas(chance)]
+    (tmp_path / "n.yaml").write_text(json.dumps(network))
+    file, _ = load(tmp_path / "n.yaml", NssfFile)
+    snapshot = replace(from_file(file, NOW).snapshot, disabled=1, replacing={amfs[0]: 1})
+    decisions, reader = {}, QueryReader(file)
+    asks = [{"pdu": {"snssai": name}} for name in names[:3]] + [{"registration": {"requested": names}}]
+    choices = list(itertools.product(asks, range(14), amfs, ("AMF", "NSSF"), ({}, {"home": HOME}), (None, 2)))
+    for ask, tac, amf, nf_type, home, features in choices:
+        query = reader.read(target(ask | home | {"tac": f"{tac:06x}"}).partition("?")[2].encode())
+        query = msgspec.structs.replace(query, nf_id=amf, nf_type=nf_type, features=features)
+        decision = decide(snapshot, query)
+        assert decisions.setdefault(gist(snapshot, query), decision) == decision
+    assert len(decisions) < len(choices) / 2
