@@ -14,6 +14,7 @@ from shared.http.serve import DRAIN_SECONDS, listen, serving
 from shared.running import Signals, background, raise_file_limit
 from shared.store import Store
 from snsce import metrics
+from snsce.adaptation.rounds import Rounds
 from snsce.adaptation.service import Adaptations
 from snsce.http.admin import admin_app
 from snsce.http.api import api
@@ -45,13 +46,14 @@ async def serve(path: Path, file: SnsceFile) -> None:
 
         nef = NefClient(settings.nef, await enter(HttpClient(name, tls=settings.nef.tls, timeout=settings.nef.timeout)))
         reconciler = Reconciler(ledger, nef)
-        adaptations = Adaptations(ledger, reconciler)
+        rounds = Rounds(ledger, reconciler)
+        adaptations = Adaptations(ledger, rounds)
         follower = None
         if nssf := settings.nssf:
             http = await enter(HttpClient(name, http2=True, tls=nssf.tls, timeout=nssf.timeout))
             follower = Follower(ledger, nssf, http, await enter(HttpClient(name, tls=nssf.tls, timeout=nssf.timeout)))
         await enter(reconciler.running())
-        stack.push_async_callback(adaptations.drain, DRAIN_SECONDS)
+        stack.push_async_callback(rounds.drain, DRAIN_SECONDS)
 
         if settings.admin and admin_listener:
             admin = Edge(admin_app(name, settings.admin, ledger, nef, follower))

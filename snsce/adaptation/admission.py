@@ -82,8 +82,9 @@ def admit_from_server(sender: Sender, policy: Policy, holdings: Holdings, reques
     return Configuration((*earlier, wish), sender.identity)
 
 
-def check_room(holdings: Holdings, configuration_id: str, configuration: Configuration, limit: int) -> None:
-    if configuration_id not in holdings.configurations and len(holdings.configurations) >= limit:
+def check_room(holdings: Holdings, configuration_id: str, configuration: Configuration, limit: int, ahead: int) -> None:
+    """`ahead` changes are about to be stored, and each may add a configuration."""
+    if configuration_id not in holdings.configurations and len(holdings.configurations) + ahead >= limit:
         raise _full(f"{limit:,} configurations")
     growth = sum(len(wish.ues or holdings.service.members(wish.group_id)) for wish in configuration.wishes)
     growth -= sum(len(claim.ues) for claim in holdings.claims.get(configuration_id, ()))

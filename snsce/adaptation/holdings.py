@@ -107,4 +107,5 @@ class Proposal:
 
 
 def _latest(claims: Iterable[Claim]) -> Claim | None:
-    return max(claims, key=lambda claim: claim.wish.sequence, default=None)
+    # Wishes of one round share a sequence. They name different UEs, until the file gives two names one GPSI.
+    return max(claims, key=lambda claim: (claim.wish.sequence, claim.configuration_id), default=None)

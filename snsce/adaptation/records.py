@@ -36,7 +36,7 @@ class Subscription(_Record, frozen=True, gc=False):
 
     id: str
     digest: str  # of the guidance as we sent it
-    echo: str  # of the guidance as the NEF shows it, which it may have complemented
+    echo: str  # the gist of the guidance as the NEF shows it, which it may have complemented
     round: int
     snssai: Snssai | None = None
 

@@ -1,26 +1,23 @@
 """The adaptation service, which the HTTP and CoAP fronts both call."""
 
-import asyncio
 import contextlib
 import time
-from collections import Counter
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from shared.logs import audit
 from shared.problem import Problem, try_later
-from shared.running import cancel
 from shared.store import StoreUnavailable
 from snsce import metrics
 from snsce.adaptation import admission
 from snsce.adaptation.guidance import Policy
-from snsce.adaptation.holdings import Holdings
+from snsce.adaptation.holdings import Holdings, Proposal
 from snsce.adaptation.records import Configuration
 from snsce.adaptation.rights import Sender
+from snsce.adaptation.rounds import Rounds
 from snsce.adaptation.status import status_of, summary_of
 from snsce.adaptation.wire import AdaptationRequest, ServerRequest, Status, Summary
 from snsce.ledger import Ledger
-from snsce.nef.reconciler import Reconciler
 
 Answer = TypeVar("Answer")
 Decide = Callable[[Policy, Holdings], Configuration | None]
@@ -29,11 +26,9 @@ Decide = Callable[[Policy, Holdings], Configuration | None]
 class Adaptations:
     """Every method refuses with a Problem or StoreUnavailable. A change goes on if its caller is cancelled."""
 
-    def __init__(self, ledger: Ledger, reconciler: Reconciler) -> None:
+    def __init__(self, ledger: Ledger, rounds: Rounds) -> None:
         self._ledger = ledger
-        self._reconciler = reconciler
-        self._changes: set[asyncio.Task[Any]] = set()
-        self._waiting: Counter[str] = Counter()
+        self._rounds = rounds
         self._busy_until: dict[str, float] = {}
 
     def authorise(self, sender: Sender, service_id: str) -> None:
@@ -84,12 +79,6 @@ class Adaptations:
             ]
             return [summary_of(holdings, name) for _, name in sorted(visible, reverse=True)]
 
-    async def drain(self, seconds: float) -> None:
-        """Lets the changes in progress end. One that is cut short is undone at the next start."""
-        if self._changes:
-            await asyncio.wait(self._changes, timeout=seconds)
-        await cancel(*self._changes)
-
     def _holdings(self, sender: Sender, service_id: str) -> Holdings:
         self.authorise(sender, service_id)  # again after each wait: a reload may have removed the service
         return self._ledger.holdings[service_id]
@@ -128,34 +117,15 @@ class Adaptations:
         self, sender: Sender, service_id: str, configuration_id: str, decide: Decide, answer: Callable[[], Answer]
     ) -> Answer:
         admission.check_configuration_id(configuration_id)
-        limit = self._ledger.file.snsce.limits.waiting
-        if self._waiting[service_id] >= limit:
-            detail = f"the service is at the limit of {limit:,} changes in progress"
-            raise try_later(429, "NF_CONGESTION_RISK", detail)
 
-        def ended(task: asyncio.Task[Answer]) -> None:
-            self._waiting[service_id] -= 1
-            self._changes.discard(task)
-            if not task.cancelled():
-                task.exception()  # the caller may be gone
-
-        task = asyncio.create_task(self._carry_out(sender, service_id, configuration_id, decide, answer))
-        self._waiting[service_id] += 1
-        self._changes.add(task)
-        task.add_done_callback(ended)
-        await asyncio.wait([task])  # unlike awaiting the task, this does not pass a cancellation on
-        return task.result()
-
-    async def _carry_out(
-        self, sender: Sender, service_id: str, configuration_id: str, decide: Decide, answer: Callable[[], Answer]
-    ) -> Answer:
-        async with self._reconciler.turn(service_id):
-            holdings, policy = self._holdings(sender, service_id), self._ledger.policy(service_id)
-            if configuration := decide(policy, holdings):
+        def propose(ahead: int) -> Proposal:
+            holdings = self._holdings(sender, service_id)
+            if configuration := decide(self._ledger.policy(service_id), holdings):
                 limit = self._ledger.file.snsce.limits.configurations
-                admission.check_room(holdings, configuration_id, configuration, limit)
-            proposal = holdings.propose(configuration_id, configuration)
-            await self._reconciler.enact(policy, proposal)
+                admission.check_room(holdings, configuration_id, configuration, limit, ahead)
+            return holdings.propose(configuration_id, configuration)
+
+        def conclude(proposal: Proposal) -> Answer:
             names = {"service": service_id, "configuration": configuration_id}
             if claim := proposal.claim:
                 metrics.ADAPTATIONS.labels(service_id, str(claim.wish.snssai)).inc()
@@ -163,3 +133,6 @@ class Adaptations:
             else:
                 audit("withdrawn", sender.identity, **names)
             return answer()
+
+        with metrics.IN_PROGRESS.labels(service_id).track_inprogress():
+            return await self._rounds.carry_out(service_id, configuration_id, propose, conclude)

@@ -35,6 +35,11 @@ class Progress:
         current = (report for report in found if report and report.round >= subscription.round)
         return max(current, key=lambda report: (report.state == "revoked", report.received), default=None)
 
+    def is_revoked(self, target: str) -> bool:
+        held = self.subscriptions.get(target)
+        report = self.report(held, target) if held else None
+        return report is not None and report.state == "revoked"
+
     def standing(self, placer: Placer, claim: Claim, gpsi: str | None) -> Standing:
         if not gpsi or not (placement := placer.place(gpsi)):
             return Standing("failed", reason="the service no longer has this UE")
@@ -44,6 +49,8 @@ class Progress:
             return Standing("superseded", in_force)
         if not placement.guidance:
             return Standing("failed", in_force, "the service may no longer use this slice or DNN")
+        if self.is_revoked(placement.target):
+            return Standing("revoked", in_force)
         if not held or held.digest != placement.guidance.digest:
             refusal = self.refusals.get(placement.target)
             if refusal and refusal.digest == placement.guidance.digest:

@@ -1,16 +1,27 @@
 """One round of a service's calls to the NEF, and the record of what came of them."""
 
 import asyncio
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
-from shared.running import cancel
 from shared.store import Write
 from snsce.adaptation.guidance import Guidance
 from snsce.adaptation.records import Subscription, Unsettled
 from snsce.adaptation.status import report_key
 from snsce.ledger import REFUSALS, REPORTS, SUBSCRIPTIONS, UNSETTLED, Ledger, key
-from snsce.nef.client import NefClient, Refused, Unavailable
+from snsce.nef.client import NefClient, Refused, Silent, Unavailable
 from snsce.nef.difference import Calls
+from snsce.nef.workers import for_each
+
+
+@dataclass
+class Errand:
+    """Calls that stand or fall together, and what went wrong with them."""
+
+    calls: Calls
+    stops_at_refusal: bool
+    refused: dict[str, str] = field(default_factory=dict)
+    unavailable: Unavailable | None = None
 
 
 class Batch:
@@ -18,51 +29,48 @@ class Batch:
 
     def __init__(self, ledger: Ledger, nef: NefClient, service_id: str) -> None:
         self.done: dict[str, Subscription | None] = {}
-        self.refused: dict[str, str] = {}
-        self.unavailable: Unavailable | None = None
         self._ledger = ledger
         self._nef = nef
         self._service_id = service_id
         self._held = ledger.progress(service_id).subscriptions
         self._round = ledger.unsettled(service_id).round
-        self._stopped = False
+        self._places = asyncio.Semaphore(nef.settings.concurrency)
+        self._silence: Silent | None = None
 
-    async def send(self, calls: Calls, *, stop_at_refusal: bool) -> None:
-        """Failures are noted, not raised. It stops at the first sign that the NEF is unavailable."""
-        if not calls:
+    async def send(self, errands: Sequence[Errand]) -> None:
+        """No two errands may have a target in common. Failures are noted in them, not raised."""
+        if not any(errand.calls for errand in errands):
             return
         self._round += 1
         async with self._ledger.store.write() as write:
             write.put(UNSETTLED, self._service_id, Unsettled(self._round, doubtful=True))
-        # Deletions last, so that a UE that leaves its group's guidance is never without any.
-        for deleting in (False, True):
-            phase = [call for call in calls.items() if (call[1] is None) == deleting]
-            queue, count = iter(phase), min(len(phase), self._nef.settings.concurrency)
-            workers = [asyncio.create_task(self._work(queue, stop_at_refusal)) for _ in range(count)]
-            try:
-                await asyncio.gather(*workers)
-            except BaseException:
-                self._stopped = True
-                await cancel(*workers)
-                raise
+        await for_each(errands, self._run, len(errands))
 
     def record(self, write: Write, *, doubtful: bool) -> None:
         record_subscriptions(self._ledger, write, self._service_id, self.done)
         if self._ledger.unsettled(self._service_id).doubtful != doubtful:
             write.put(UNSETTLED, self._service_id, Unsettled(self._round, doubtful))
 
-    async def _work(self, queue: Iterator[tuple[str, Guidance | None]], stop_at_refusal: bool) -> None:
-        while not self._stopped and (call := next(queue, None)):
-            target, guidance = call
-            try:
-                self.done[target] = await self._call(target, guidance)
-            except Refused as refusal:
-                self.refused[target] = str(refusal)
-                self._stopped |= stop_at_refusal
-            except Unavailable as error:
-                self._stopped = True
-                if error.doubtful or not self.unavailable:
-                    self.unavailable = error
+    async def _run(self, errand: Errand) -> None:
+        async def attempt(target: str) -> None:
+            async with self._places:
+                errand.unavailable = errand.unavailable or self._silence
+                if errand.unavailable or (errand.refused and errand.stops_at_refusal):
+                    return
+                try:
+                    self.done[target] = await self._call(target, errand.calls[target])
+                except Refused as refusal:
+                    errand.refused[target] = str(refusal)
+                except Unavailable as error:
+                    if isinstance(error, Silent):
+                        self._silence = error
+                    if error.doubtful or not errand.unavailable:
+                        errand.unavailable = error
+
+        # Deletions last, so that a UE that leaves its group's guidance is never without any.
+        for deleting in (False, True):
+            targets = (target for target, guidance in errand.calls.items() if (guidance is None) == deleting)
+            await for_each(targets, attempt, self._nef.settings.concurrency)
 
     async def _call(self, target: str, guidance: Guidance | None) -> Subscription | None:
         held = self._held.get(target)

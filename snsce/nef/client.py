@@ -1,9 +1,10 @@
-"""The four calls of the ServiceParameter API, with each answer sorted into done, refused or unavailable."""
+"""The calls of the ServiceParameter API, with each answer sorted into done, refused or unavailable."""
 
 import asyncio
-import re
+import contextlib
+import functools
 import time
-from typing import NamedTuple
+from collections.abc import Iterable
 
 import httpx
 import msgspec
@@ -14,14 +15,16 @@ from shared.http.client import HttpClient, Unreachable, describe, retry_after
 from shared.tokens.grant import TokenSource
 from snsce import metrics
 from snsce.adaptation.holdings import GROUP_PREFIX
+from snsce.nef.listing import Listed, read, read_all
 from snsce.nef.wire import ServiceParameters, subscription_id
+from snsce.nef.workers import for_each
+from snsce.redirects import following_redirects
 from snsce.settings import Nef
 
 _SHORT_PAUSE = 2  # seconds of Retry-After that are sat out, where a longer one fails the call
 _ATTEMPTS = 3
 _MAX_LISTING = 500_000_000
 _LISTED_PER_SECOND = 2000
-_ID = re.compile(r"(?!\.\.?$)[A-Za-z0-9._~%!$&'()*+,;=:@-]{1,512}")
 
 
 class Refused(Failure):
@@ -37,21 +40,8 @@ class Unavailable(Failure):
         self.wait = wait
 
 
-class Listed(NamedTuple):
-    id: str  # empty if the NEF gives no `self`
-    service_id: str
-    target: str
-    shown: ServiceParameters
-
-
-class _Head(msgspec.Struct, rename="camel"):
-    """What can be read of a subscription whose guidance is not in a form of ours."""
-
-    af_service_id: str = ""
-    gpsi: str = ""
-    external_group_id: str = ""
-    notification_destination: str = ""
-    link: str = msgspec.field(default="", name="self")
+class Silent(Unavailable):
+    """No answer at all, so the next call would most likely wait in vain too."""
 
 
 class NefClient:
@@ -64,7 +54,7 @@ class NefClient:
         self._not_before = 0.0
 
     async def put(self, known_id: str | None, target: str, parameters: ServiceParameters) -> tuple[str, str]:
-        """Updates a subscription, or makes one. Gives its ID, and the digest of what the NEF now shows."""
+        """Updates a subscription, or makes one. Gives its ID, and the gist of what the NEF now shows."""
         if target.startswith(GROUP_PREFIX):
             body = replace(parameters, external_group_id=target.removeprefix(GROUP_PREFIX))
         else:
@@ -72,12 +62,13 @@ class NefClient:
         if known_id:
             response = await self._call("PUT", f"/{known_id}", body)
             if response.status_code != 404:
-                return known_id, (_read(response.content) or body).digest()
+                return known_id, _echo(read(response.content), body)
         response = await self._call("POST", "", body)
-        shown = _read(response.content) or body
-        if not _ID.fullmatch(created := subscription_id(response.headers.get("location") or shown.link)):
-            raise Unavailable("the NEF gave no usable Location for a new subscription", doubtful=True)
-        return created, shown.digest()
+        shown = read(response.content)
+        if not (created := subscription_id(response.headers.get("location") or (shown or body).link)):
+            self.trouble = "the NEF gave no usable Location for a new subscription"
+            raise Unavailable(self.trouble, doubtful=True)
+        return created, _echo(shown, body)
 
     async def delete(self, known_id: str) -> None:
         await self._call("DELETE", f"/{known_id}")
@@ -89,10 +80,23 @@ class NefClient:
             # Some NEFs know an AF only once it has a subscription.
             if response.status_code in (204, 404):
                 return []
-            return await asyncio.to_thread(_read_all, response.content)
+            return await asyncio.to_thread(read_all, response.content, self.settings.af_id)
         except (Refused, msgspec.DecodeError, RecursionError) as error:
             self.trouble = f"the NEF's subscriptions cannot be listed: {error}"
             raise Unavailable(self.trouble, doubtful=False) from None
+
+    async def look_up(self, ids: Iterable[str]) -> list[Listed]:
+        """Those of these subscriptions that the NEF shows when asked for each."""
+        found = []
+
+        async def ask(known_id: str) -> None:
+            with contextlib.suppress(Refused):
+                response = await self._call("GET", f"/{known_id}")
+                if response.is_success and (shown := read(response.content)):
+                    found.append(Listed(known_id, shown))
+
+        await for_each(ids, ask, self.settings.concurrency)
+        return found
 
     async def _call(self, method: str, path: str, body: object = None, seconds: float | None = None) -> httpx.Response:
         """A success, or a 404 to any method but POST."""
@@ -101,7 +105,7 @@ class NefClient:
             if (status := response.status_code) < 300 or (status == 404 and method != "POST"):
                 self._note(method, "ok")
                 return response
-            if 400 <= status < 500 and status not in (401, 408, 429):
+            if (400 <= status < 500 and status not in (401, 408, 429)) or (status, method) == (501, "GET"):
                 self._note(method, "refused")
                 raise Refused(f"the NEF answered {describe(response)}")
             self._note(method, "unavailable", f"the NEF answered {describe(response)}")
@@ -116,40 +120,20 @@ class NefClient:
             if pause > _SHORT_PAUSE:
                 raise Unavailable("the NEF has asked for a pause", doubtful=False, wait=pause)
             await asyncio.sleep(pause)
+        limit = _MAX_LISTING if method == "GET" and not path else 1_000_000
+        send = functools.partial(
+            self._http.request, method, json=body, credentials=self._tokens, timeout=seconds, limit=limit
+        )
         try:
-            return await self._http.request(
-                method,
-                self._collection + path,
-                json=body,
-                credentials=self._tokens,
-                timeout=seconds,
-                limit=_MAX_LISTING if method == "GET" else 1_000_000,
-            )
+            return await following_redirects(send, self._collection + path)
         except Unreachable as error:
             self._note(method, "unreachable", f"the NEF: {error}")
-            raise Unavailable(f"the NEF: {error}", doubtful=error.sent) from None
+            raise Silent(f"the NEF: {error}", doubtful=error.sent) from None
 
     def _note(self, method: str, outcome: str, trouble: str = "") -> None:
         metrics.NEF_CALLS.labels(method, outcome).inc()
         self.trouble = trouble
 
 
-def _read(content: bytes | msgspec.Raw) -> ServiceParameters | None:
-    try:
-        shown = msgspec.json.decode(content, type=ServiceParameters)
-    except (msgspec.DecodeError, UnicodeError, RecursionError):
-        return None
-    return shown if shown.ursp_guidance else None
-
-
-def _read_all(content: bytes) -> list[Listed]:
-    listed = []
-    for entry in msgspec.json.decode(content, type=list[msgspec.Raw] | None) or ():
-        try:
-            shown = _read(entry) or ServiceParameters(**msgspec.structs.asdict(msgspec.json.decode(entry, type=_Head)))
-        except (msgspec.DecodeError, UnicodeError):
-            continue
-        found = subscription_id(shown.link)
-        target = shown.gpsi or GROUP_PREFIX + shown.external_group_id
-        listed.append(Listed(found if _ID.fullmatch(found) else "", shown.af_service_id, target, shown))
-    return listed
+def _echo(shown: ServiceParameters | None, sent: ServiceParameters) -> str:
+    return (shown if shown and shown.ursp_guidance else sent).gist()

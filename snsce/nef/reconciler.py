@@ -11,7 +11,7 @@ import logging
 import math
 import time
 from collections import defaultdict
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Iterable, Sequence
 from pathlib import Path
 
 from shared.logs import Throttled
@@ -24,11 +24,13 @@ from snsce.adaptation.holdings import GROUP_PREFIX, Proposal
 from snsce.adaptation.records import Refusal, Unsettled
 from snsce.ledger import CONFIGURATIONS, FOLLOWING, REFUSALS, REPORTS, SUBSCRIPTIONS, UNSETTLED, Ledger, key
 from snsce.nef import difference
-from snsce.nef.batch import Batch, record_subscriptions
-from snsce.nef.client import Listed, NefClient, Refused, Unavailable
+from snsce.nef.batch import Batch, Errand, record_subscriptions
+from snsce.nef.client import NefClient, Refused, Unavailable
+from snsce.nef.listing import Findings, Listed, compare
 
 _CALLS_PER_TURN = 2000  # of background work, so that requests get a turn in between
 _TICK_SECONDS = 0.5
+_STRAY_SECONDS = 60  # past the next audit, for which a report about an unknown subscription is kept
 
 logger = logging.getLogger(__name__)
 _warnings = Throttled(__name__, logging.WARNING, per_second=1)
@@ -56,51 +58,46 @@ class Reconciler:
         finally:
             await cancel(*self._keepers)
 
-    @contextlib.asynccontextmanager
-    async def turn(self, service_id: str) -> AsyncIterator[None]:
-        seconds = self._ledger.file.snsce.limits.wait
-        waiting = asyncio.timeout(seconds)
-        try:
-            async with waiting, self._ledger.store.lock(f"snsce.service {service_id}"):
-                waiting.reschedule(None)
-                yield
-        except TimeoutError:
-            if not waiting.expired():
-                raise
-            detail = f"the service's earlier changes took longer than the limit of {seconds:g} seconds"
-            raise try_later(503, "NF_CONGESTION", detail) from None
+    def turn(self, service_id: str) -> contextlib.AbstractAsyncContextManager[None]:
+        return self._ledger.store.lock(f"snsce.service {service_id}")
 
-    async def enact(self, policy: Policy, proposal: Proposal) -> None:
-        """Stores the proposal once the NEF has accepted all of it; else raises a Problem. Needs the turn."""
+    async def enact(self, policy: Policy, proposals: Sequence[Proposal]) -> list[Problem | None]:
+        """Stores each proposal that the NEF accepts whole, and says why the others failed.
+
+        It needs the turn, and proposals that touch different targets.
+        """
         ledger, service_id = self._ledger, policy.service.id
         try:
             if ledger.unsettled(service_id).doubtful:
                 await self._survey(service_id)
                 self.wake([service_id])
         except Unavailable as unlisted:
-            raise _nef_unavailable(unlisted) from None
-        batch = Batch(ledger, self._nef, service_id)
-        await batch.send(difference.for_proposal(policy, proposal, ledger.progress(service_id)), stop_at_refusal=True)
-        error = batch.unavailable
+            return [_nef_unavailable(unlisted) for _ in proposals]
+        batch, progress = Batch(ledger, self._nef, service_id), ledger.progress(service_id)
+        errands = [Errand(difference.for_proposal(policy, each, progress), stops_at_refusal=True) for each in proposals]
+        await batch.send(errands)
+        failures = list(map(_failure, proposals, errands))
         async with ledger.store.write() as write:
-            # The mark stays while there is something to undo, in case this process dies first.
-            failed = bool(error or batch.refused)
-            batch.record(write, doubtful=bool(error and error.doubtful) or (failed and bool(batch.done)))
-            if not failed:
-                row_key = key(service_id, proposal.configuration_id)
-                if proposal.configuration:
-                    write.put(CONFIGURATIONS, row_key, proposal.configuration)
+            doubtful = False
+            for proposal, errand, failure in zip(proposals, errands, failures, strict=True):
+                if failure:
+                    # The mark stays while there is something to undo, in case this process dies first.
+                    doubtful |= bool(errand.unavailable and errand.unavailable.doubtful)
+                    doubtful |= any(target in batch.done for target in errand.calls)
+                elif proposal.configuration:
+                    write.put(CONFIGURATIONS, key(service_id, proposal.configuration_id), proposal.configuration)
                 else:
-                    write.delete(CONFIGURATIONS, row_key)
-        if failed:
+                    write.delete(CONFIGURATIONS, key(service_id, proposal.configuration_id))
+            batch.record(write, doubtful=doubtful)
+        if doubtful:
             self.wake([service_id])
-        if error:
-            raise _nef_unavailable(error)
-        if batch.refused:
-            if batch.done:
-                with contextlib.suppress(Unavailable):
-                    await self._settle(service_id)
-            raise _adaptation_failure(proposal, batch.refused)
+        return failures
+
+    async def undo(self, service_id: str) -> None:
+        """Takes back now what refused proposals had sent. It needs the turn, and every call of theirs answered."""
+        if self._ledger.unsettled(service_id).doubtful:
+            with contextlib.suppress(Unavailable):
+                await self._settle(service_id)
 
     def wake(self, service_ids: Iterable[str]) -> None:
         """Has these services compared with what is wanted, in the background."""
@@ -121,7 +118,7 @@ class Reconciler:
             nonlocal refusals
             await wait_for_event(due, backoff(refusals, longest=self._nef.settings.audit) if refusals else None)
             try:
-                async with self._ledger.store.lock(f"snsce.service {service_id}"):
+                async with self.turn(service_id):
                     if self._ledger.unsettled(service_id).doubtful or service_id in self._suspects:
                         await self._survey(service_id)
                     await self._settle(service_id)
@@ -145,27 +142,30 @@ class Reconciler:
             fresh.sort(key=lambda target: calls[target] is None)
             calls = {target: calls[target] for target in fresh[:_CALLS_PER_TURN]}
             self.wake([service_id])
-        batch = Batch(ledger, self._nef, service_id)
-        await batch.send(calls, stop_at_refusal=False)
+        batch, errand = Batch(ledger, self._nef, service_id), Errand(calls, stops_at_refusal=False)
+        await batch.send([errand])
         async with ledger.store.write() as write:
-            batch.record(write, doubtful=batch.unavailable is not None)
+            batch.record(write, doubtful=errand.unavailable is not None)
             for target in forgiven:
                 write.delete(REFUSALS, key(service_id, target))
-            for target, reason in batch.refused.items():
+            for target, reason in errand.refused.items():
                 write.put(REFUSALS, key(service_id, target), Refusal(difference.digest_of(calls[target]), reason))
                 _warnings.log("guidance was refused, and will be tried again", service=service_id, reason=reason)
             alive = {held.id for held in (*progress.subscriptions.values(), *batch.done.values()) if held}
-            for name in progress.reports:
-                if name.partition("/")[0] not in alive:
+            long_ago = time.time() - self._nef.settings.audit - _STRAY_SECONDS
+            for name, report in progress.reports.items():
+                if report.received < long_ago and name.partition("/")[0] not in alive:
                     write.delete(REPORTS, key(service_id, name))
-        if batch.unavailable:
-            raise batch.unavailable
+        if errand.unavailable:
+            raise errand.unavailable
 
     async def _survey(self, service_id: str) -> None:
         """Makes the records say what the NEF holds, and deletes doubles. Raises Unavailable."""
-        findings = self._compare(service_id, (await self._listing())[service_id])
+        listing = (await self._listing())[service_id]
+        if (findings := self._compare(service_id, listing)).unclear:
+            findings = self._compare(service_id, [*listing, *await self._nef.look_up(findings.unclear)])
         unsettled = self._ledger.unsettled(service_id)
-        if unsettled.doubtful or any(findings):
+        if unsettled.doubtful:
             self._doubted_at = time.monotonic()
         async with self._ledger.store.write() as write:
             record_subscriptions(self._ledger, write, service_id, findings.corrections)
@@ -183,16 +183,16 @@ class Reconciler:
         self._suspects.discard(service_id)
 
     async def _listing(self) -> defaultdict[str, list[Listed]]:
-        by_service = defaultdict(list)
+        by_service, secret = defaultdict(list), self._ledger.identity.secret
         for entry in await self._nef.subscriptions(len(self._ledger.store.rows(SUBSCRIPTIONS))):
-            by_service[entry.service_id].append(entry)
+            by_service[entry.marked_for(secret) or entry.shown.af_service_id].append(entry)
         return by_service
 
-    def _compare(self, service_id: str, listing: list[Listed]) -> difference.Findings:
+    def _compare(self, service_id: str, listing: list[Listed]) -> Findings:
         ledger = self._ledger
         callback = ledger.nef_callback(service_id) if service_id in self._moving else None
         round_ = ledger.unsettled(service_id).round
-        return difference.compare(listing, ledger.progress(service_id), ledger.identity.secret, callback, round_)
+        return compare(listing, ledger.progress(service_id), ledger.identity.secret, callback, round_)
 
     async def _audit(self) -> None:
         """One listing for all services, outside their turns; only one that differs is looked at again in its turn.
@@ -223,6 +223,12 @@ class Reconciler:
             self.wake(name for name, _ in marks & before)
             before = marks
             await asyncio.sleep(_TICK_SECONDS)
+
+
+def _failure(proposal: Proposal, errand: Errand) -> Problem | None:
+    if errand.unavailable:
+        return _nef_unavailable(errand.unavailable)
+    return _adaptation_failure(proposal, errand.refused) if errand.refused else None
 
 
 def _nef_unavailable(error: Unavailable) -> Problem:

@@ -13,8 +13,6 @@ from snsce.adaptation.status import report_key
 from snsce.ledger import REPORTS, Ledger, key
 from snsce.nef import wire
 
-_MAX_ID = 512
-
 
 class Reports:
     """Callbacks come one for each UE, so those that wait together share a transaction."""
@@ -40,7 +38,7 @@ class Reports:
 
     def _stage(self, write: Write, service_id: str, notification: wire.Notification) -> None:
         subscription_id = wire.subscription_id(notification.subscription)
-        if not (state := _state(notification)) or len(subscription_id.encode()) > _MAX_ID:
+        if not (state := _state(notification)) or not subscription_id:
             return
         reason = notification.event_info.failure_cause or notification.report_event if state == "failed" else ""
         report = Report(state, self._ledger.unsettled(service_id).round, time.time(), reason)

@@ -1,7 +1,8 @@
 """The part of the ServiceParameter API (TS 29.522 clause 5.11) that guidance for URSP uses."""
 
 import hashlib
-from typing import Annotated
+import re
+from typing import Annotated, Any
 
 import msgspec
 from msgspec import Meta, Struct
@@ -15,6 +16,7 @@ NOT_DELIVERED = "UNSUCCESS_UE_POL_DEL_SP"
 REVOKED = "AUTH_REVOKED"
 FAILURES = (NOT_DELIVERED, "PARTLY_UNSUCC_UE_POL_DEL_SP", "UNSUCCESS_PCF_SERVICE_AUTHORIZATION")
 
+_ID = re.compile(r"(?!\.\.?$)[A-Za-z0-9._~%!$&'()*+,;=:@-]{1,512}")
 _Word = Annotated[str, Meta(max_length=255)]
 
 
@@ -65,8 +67,23 @@ class ServiceParameters(_Wire, frozen=True):
 
         The callback is left out, so that replicas with different URLs agree on what is wanted.
         """
-        content = msgspec.json.encode(self.ursp_guidance, order="sorted")
-        return hashlib.sha256(content).hexdigest()[:16]
+        return _hash(self.ursp_guidance)
+
+    def gist(self) -> str:
+        """A digest that is blind to what a NEF may normalise: case, order, precedence and empty members."""
+        return _hash(_folded(msgspec.to_builtins(self.ursp_guidance)))
+
+
+def _hash(value: object) -> str:
+    return hashlib.sha256(msgspec.json.encode(value, order="sorted")).hexdigest()[:16]
+
+
+def _folded(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name.lower(): _folded(member) for name, member in value.items() if member and name != "precedence"}
+    if isinstance(value, tuple | list):
+        return sorted(map(_folded, value), key=repr)
+    return value.lower().rstrip(".") if isinstance(value, str) else value
 
 
 class EventInfo(_Wire, frozen=True):
@@ -86,5 +103,9 @@ class Notification(_Wire, frozen=True):
 
 
 def subscription_id(link: str) -> str:
-    """The last segment of a subscription's URI. A NEF behind a proxy may not know the root that we reach it by."""
-    return link.partition("?")[0].rstrip("/").rpartition("/")[2]
+    """The last segment of a subscription's URI; empty if that is no ID.
+
+    The rest is not used: a NEF behind a proxy may not know the root that we reach it by.
+    """
+    segment = link.partition("?")[0].rstrip("/").rpartition("/")[2]
+    return segment if _ID.fullmatch(segment) and segment != "subscriptions" else ""

@@ -2,13 +2,14 @@
 
 import asyncio
 import contextlib
+import functools
 import hmac
 import logging
 import secrets
 import time
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 import httpx
 import msgspec
@@ -24,19 +25,19 @@ from shared.tokens.grant import TokenSource
 from snsce.adaptation.records import Following
 from snsce.ledger import FOLLOWING, NSSF_CALLBACKS, ONLY, Ledger
 from snsce.nssf.events import Notification, after
+from snsce.redirects import following_redirects
 from snsce.settings import Nssf
 
 _FEATURES = "42"  # 2 is SUMOD, 7 is NSRP
 _LIFETIME_SECONDS = 3600
 _FIRST_REPORT_SECONDS = 2
-_CANNOT_PATCH = (400, 403, 405, 415, 501)
 
 logger = logging.getLogger(__name__)
 
 
 class _Created(msgspec.Struct, rename="camel"):
     subscription_id: str = ""
-    expiry: datetime | None = None
+    expiry: str | None = None
 
 
 class Follower:
@@ -119,7 +120,8 @@ class Follower:
             "expiry": _expiry(),
         }
         response = await self._call("POST", body=body)
-        if not (created := self._granted(response).subscription_id):
+        created = self._granted(response).subscription_id
+        if not (created := created or unquote(response.headers.get("location", "").rpartition("/")[2])):
             raise Failure("the NSSF's answer has no subscriptionId")
         await self._update(lambda row: replace(row, subscription_id=created))
         logger.info("following the slice replacement events of %s", self._settings.url)
@@ -130,15 +132,16 @@ class Follower:
         response = await self._call("PATCH", following.subscription_id, patch)
         if response.status_code == 404:
             return False
-        if response.status_code in _CANNOT_PATCH:
-            return time.monotonic() < self._halfway
+        if response.status_code == 501 or (response.is_client_error and response.status_code not in (401, 408, 429)):
+            return time.monotonic() < self._halfway  # it takes no patch
         self._granted(response)
         return True
 
     async def _call(self, method: str, subscription_id: str = "", body: object = None) -> httpx.Response:
         url = f"{self._collection}/{quote(subscription_id, safe='')}" if subscription_id else self._collection
         headers = {"content-type": JSON_PATCH} if method == "PATCH" else None
-        response = await self._http.request(method, url, json=body, headers=headers, credentials=self._tokens)
+        send = functools.partial(self._http.request, method, json=body, headers=headers, credentials=self._tokens)
+        response = await following_redirects(send, url)
         if response.status_code in (429, 503):
             await asyncio.sleep(retry_after(response) or 0)
         return response
@@ -146,11 +149,11 @@ class Follower:
     def _granted(self, response: httpx.Response) -> _Created:
         if not response.is_success:
             raise Failure(f"the NSSF answered {describe(response)}")
-        try:
-            created = msgspec.json.decode(response.content or b"{}", type=_Created)
-        except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-            raise Failure(f"the NSSF's answer is not a subscription: {error}") from None
-        seconds = created.expiry.timestamp() - time.time() if created.expiry else _LIFETIME_SECONDS
+        # The NSSF has acted, whatever its answer looks like: to fail here would be to subscribe twice.
+        created, seconds = _Created(), float(_LIFETIME_SECONDS)
+        with contextlib.suppress(msgspec.DecodeError, ValueError, OverflowError, RecursionError):
+            created = msgspec.json.decode(response.content, type=_Created)
+            seconds = datetime.fromisoformat(created.expiry or "").timestamp() - time.time()
         self._halfway = time.monotonic() + max(1, seconds) / 2
         return created
 

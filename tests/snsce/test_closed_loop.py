@@ -3,6 +3,7 @@
 import pytest
 
 from tests.support.commands import run
+from tests.support.mock_nf import MockNf
 from tests.support.nssf import Nssf
 from tests.support.nssf_events import EventSource, disabled, enabled
 from tests.support.openapi import assert_fits, needs_openapi
@@ -54,7 +55,7 @@ async def test_a_forgotten_subscription_is_made_again_from_a_clean_state(followi
 
     following.process.kill()
     following.process.start()
-    assert following.get("one").json()["sliceInForce"] == BROADBAND
+    await eventually(lambda: following.get("one").json()["sliceInForce"] == BROADBAND)
     nssf.patches.clear()
     await eventually(lambda: nssf.patches)
     assert list(nssf.subscriptions) == ["1"]
@@ -83,6 +84,20 @@ async def test_an_nssf_that_is_down_stops_nothing_and_what_it_is_sent_fits_the_o
     assert_fits(nssf.patches[0], file, "PatchDocument")
     events = {"subscriptionId": "1", "altNssai": [disabled(FACTORY, BROADBAND), enabled(VIDEO)]}
     assert_fits(events, file, "NssfEventNotification")
+
+
+async def test_an_nssf_that_redirects_says_little_and_takes_no_patch_is_subscribed_to_once(start):
+    def answer(seen):
+        if not seen.path.startswith("/moved"):
+            return 308, None, {"location": f"/moved{seen.path}"}
+        return (201, {"expiry": "never"}, {"location": f"{seen.path}/7"}) if seen.method == "POST" else 422
+
+    with MockNf(answer) as nssf:
+        server = start(nssf={"url": nssf.url, "renew": 0.05})
+        await eventually(lambda: len(nssf.requests("PATCH", "/moved")) >= 3)
+        assert server.metric("snsce_peer_up", peer="nssf") == 1
+        server.process.kill()
+    assert (len(nssf.requests("POST", "/moved")), nssf.requests("PATCH")[0].path[-2:]) == (1, "/7")
 
 
 async def test_the_real_nssf_moves_a_ursp_rule_and_is_followed_after_it_loses_its_store(start, core, tmp_path):

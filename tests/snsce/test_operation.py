@@ -2,9 +2,11 @@
 
 import contextlib
 import json
+import resource
 import signal
 import sqlite3
 import ssl
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -127,3 +129,42 @@ async def test_mutual_tls_and_oauth_on_every_hop(tmp_path, authority):
         assert server.guidance() == on(FACTORY, 1)
         for process in (wary.process, server.process, lab.core.process):
             process.kill()  # a stop would wait for idle TLS clients to say goodbye
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs prlimit to cap the size of another process's files")
+async def test_a_full_disk_refuses_changes_and_a_damaged_store_stops_the_start(start, lab):
+    server = start()
+    store, pid = lab.folder / server.settings["store"], server.process.child.pid
+    server.put("kept", wish(FACTORY, 1))
+    await eventually(lambda: server.states("kept") == ["delivered"])
+    # Room for the mark that precedes the calls to the NEF, and not for their record.
+    room = Path(f"{store}-wal").stat().st_size + 25_000
+    resource.prlimit(pid, resource.RLIMIT_FSIZE, (room, resource.RLIM_INFINITY))
+    lab.core.changes()
+    lost = server.put("lost", wish(BROADBAND, 1, *(f"msisdn-1555020{n:04}" for n in range(150))))
+    assert (refusal(lost), len(lab.core.changes())) == ((503, "SYSTEM_FAILURE"), 151)
+    assert (server.names(), "whether the disk is full" in server.process.output()) == (["kept"], True)
+    resource.prlimit(pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+    await eventually(lambda: server.guidance() == on(FACTORY, 1))
+
+    assert server.process.stop() == 0
+    store.write_bytes(damaged := store.read_bytes()[:4096] + b"\xff" * 8192)
+    refused = run("snsce", "serve", "-c", server.file)
+    assert (refused.returncode, refused.stderr.count("\n"), "is damaged" in refused.stderr) == (1, 1, True)
+    assert (store.read_bytes(), server.guidance()) == (damaged, on(FACTORY, 1))
+
+
+def test_each_change_is_audited_and_no_secret_is_logged(server, lab):
+    token, before = lab.issuer.access_token("snsce:robots", sub="alice"), len(server.process.output())
+    alice = {"scope": None, "headers": {"authorization": f"Bearer {token}"}}
+    server.put("a\nb", wish(FACTORY, 1, 2), **alice)
+    callback = server.subscriptions()[0]["notificationDestination"]
+    lab.http.post(callback, json={})
+    server.put("a\nb", wish(FACTORY, "camera-1"), **alice)
+    server.delete("a\nb", **alice)
+    output = server.process.output()
+    assert [line.partition(" audit: ")[2] for line in output[before:].splitlines() if " audit: " in line] == [
+        r'adapted by="alice via app" service=robots configuration="a\nb" slice=2-000001 ues=2',
+        r'withdrawn by="alice via app" service=robots configuration="a\nb"',
+    ]
+    assert not any(secret in output for secret in (*token.split(".")[1:], callback.split("/")[-2]))

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.snsce import BROADBAND, FACTORY, gpsi, on, refusal, route_of, wish
+from tests.support.snsce import BROADBAND, FACTORY, audits_pass, gpsi, on, refusal, route_of, wish
 from tests.support.waiting import eventually
 
 UNAVAILABLE = (503, "TARGET_NF_NOT_REACHABLE")
@@ -28,11 +28,6 @@ async def hasty(hasty_server, core):
 async def put(server, name, body):
     """On a busy machine a hasty server can give up on a healthy NEF."""
     await eventually(lambda: server.put(name, body).status_code == 200)
-
-
-async def audits_pass(server):
-    before = server.metric("snsce_nef_calls_total", method="GET")
-    await eventually(lambda: server.metric("snsce_nef_calls_total", method="GET") >= before + 3)
 
 
 @pytest.mark.parametrize("fault", [{"kind": "refuse", "status": 500}, {"kind": "drop"}])
@@ -87,6 +82,11 @@ async def test_revoked_guidance_stays_away_until_it_is_asked_for_again(hasty, co
     core.mend()
     await audits_pass(hasty)
     assert hasty.guidance() == on(FACTORY, 2)
+    await hasty.reload(services={"robots": {"traffic": {"domains": ["b.example"]}}})
+    await eventually(lambda: "b.example" in str(hasty.subscriptions()))
+    await hasty.reload()
+    await audits_pass(hasty)
+    assert (hasty.guidance(), hasty.states("one")[0]) == (on(FACTORY, 2), "revoked")
     await put(hasty, "one", wish(FACTORY, 1, 2))
     await eventually(lambda: hasty.states("one") == ["delivered", "delivered"])
     assert hasty.guidance() == on(FACTORY, 1, 2)

@@ -68,6 +68,11 @@ def path_of(name=None, service="robots"):
     return f"/su_nsc/v1/val-services/{service}/configurations" + (f"/{quote(name, safe='')}" if name else "")
 
 
+async def audits_pass(server):
+    before = server.metric("snsce_nef_calls_total", method="GET")
+    await eventually(lambda: server.metric("snsce_nef_calls_total", method="GET") >= before + 3)
+
+
 def merged(base, changes):
     """None removes a key."""
     result = copy.deepcopy(base)
