@@ -50,14 +50,16 @@ class Progress:
         if not placement.guidance:
             return Standing("failed", in_force, "the service may no longer use this slice or DNN")
         if self.is_revoked(placement.target):
-            return Standing("revoked", in_force)
+            return Standing("revoked")
         if not held or held.digest != placement.guidance.digest:
             refusal = self.refusals.get(placement.target)
             if refusal and refusal.digest == placement.guidance.digest:
                 return Standing("failed", in_force, refusal.reason)
             return Standing("pending", in_force)
         report = self.report(held, gpsi)
-        return Standing(report.state, in_force, report.reason) if report else Standing("accepted", in_force)
+        if not report:
+            return Standing("accepted", in_force)
+        return Standing(report.state, None if report.state == "revoked" else in_force, report.reason)
 
 
 def status_of(policy: Policy, holdings: Holdings, progress: Progress, configuration_id: str) -> Status:

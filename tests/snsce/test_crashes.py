@@ -1,9 +1,10 @@
 """The server is killed while the NEF misbehaves. Set FAULT_SEEDS for a longer run."""
 
+import asyncio
+import contextlib
 import itertools
 import os
 import random
-import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import httpx
@@ -36,36 +37,40 @@ async def test_seeded_faults_and_kills_lose_nothing_acknowledged(start, core, se
     core.fault("drop", chance=0.03, seed=seed + 30, seconds=0.2)
     model, statuses, serial = {}, [], itertools.count()
 
-    def stored():
-        return [(entry["configurationId"], entry["configCause"]) for entry in reversed(server.get().json())]
+    def some_body():
+        ues, group = dice.sample(range(1, 7), dice.randint(1, 3)), dice.choice(["line-a", "line-b", *[None] * 4])
+        snssai, cause = dice.choice([FACTORY, BROADBAND]), str(next(serial))
+        return wish(snssai, valGroupId=group, configCause=cause) if group else wish(snssai, *ues, configCause=cause)
 
-    def causes(state):
-        return [(name, body["configCause"]) for name, body in state.items()]
+    def ask(name, body):
+        with contextlib.suppress(httpx.TransportError):
+            return (server.put(name, body) if body else server.delete(name)).status_code
+        return None
 
     for step in range(300):
-        if step >= 36 and {200, 403, 503} <= set(statuses):
+        if step >= 24 and {200, 403, 503} <= set(statuses):
             break
-        name, body = dice.choice("abcd"), None
-        if dice.random() < 0.8:
-            ues, group = dice.sample(range(1, 7), dice.randint(1, 5)), dice.choice(["line-a", "line-b", *[None] * 4])
-            snssai = dice.choice([FACTORY, BROADBAND])
-            body = (wish(snssai, valGroupId=group) if group else wish(snssai, *ues)) | {
-                "configCause": str(next(serial))
-            }
-        proposed = {other: kept for other, kept in model.items() if other != name} | ({name: body} if body else {})
-        killer = threading.Timer(dice.uniform(0, 0.03), server.process.kill) if step % 12 == 7 else None
-        if killer:
-            killer.start()
-        try:
-            statuses.append((server.put(name, body) if body else server.delete(name)).status_code)
-        except httpx.TransportError:
-            statuses.append(None)
-        if killer:
-            killer.join()
+        # Several at once, each for a configuration of its own. None withdraws.
+        asked = {
+            name: some_body() if dice.random() < 0.8 else None for name in dice.sample("abcde", dice.randint(1, 4))
+        }
+        with ThreadPoolExecutor() as threads:
+            answers = {name: threads.submit(ask, name, body) for name, body in asked.items()}
+            if killing := step % 8 == 5:
+                await asyncio.sleep(dice.uniform(0, 0.05))
+                server.process.kill()
+        if killing:
             server.process.start()
-        if statuses[-1] in (200, 204) or (statuses[-1] is None and stored() == causes(proposed)):
-            model = proposed
-        assert stored() == causes(model), f"step {step}"
+        stored = {entry["configurationId"]: entry["configCause"] for entry in reversed(server.get().json())}
+        done = {}
+        for name, body in asked.items():
+            statuses.append(status := answers[name].result())
+            if status in (200, 204) or (status is None and stored.get(name) == (body and body["configCause"])):
+                done[name] = body
+        model = {name: body for name, body in model.items() if name not in done}
+        model |= {name: done[name] for name in stored if done.get(name)}
+        assert all(name in stored for name, body in done.items() if body), f"step {step}"
+        assert list(stored.items()) == [(name, body["configCause"]) for name, body in model.items()], f"step {step}"
 
     assert {200, 403, 503} <= set(statuses) <= {200, 204, 403, 404, 503, None}
     core.mend()

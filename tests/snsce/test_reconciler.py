@@ -74,7 +74,7 @@ async def test_an_audit_repairs_ours_and_leaves_others_alone(hasty, core, lab):
     lab.http.delete(created.headers["location"]).raise_for_status()
 
 
-async def test_revoked_guidance_stays_away_until_it_is_asked_for_again(hasty, core):
+async def test_revoked_guidance_stays_away_until_it_is_asked_for_again(hasty, core, lab):
     await put(hasty, "one", wish(FACTORY, 1, 2))
     core.fault("refuse", method="GET", status=503)  # so that no audit sees the loss before the callback comes
     core.control("POST", f"ues/{gpsi(1)}/revoke")
@@ -82,6 +82,7 @@ async def test_revoked_guidance_stays_away_until_it_is_asked_for_again(hasty, co
     core.mend()
     await audits_pass(hasty)
     assert hasty.guidance() == on(FACTORY, 2)
+    assert "sliceInForce" not in lab.http.get(f"{hasty.admin}/admin/v1/services/robots/ues").json()["items"][0]
     await hasty.reload(services={"robots": {"traffic": {"domains": ["b.example"]}}})
     await eventually(lambda: "b.example" in str(hasty.subscriptions()))
     await hasty.reload()
