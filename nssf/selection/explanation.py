@@ -70,7 +70,7 @@ def as_text(explanation: Explanation) -> str:
     ]
     for each in explanation.slices:
         lines.append(f"  {each.snssai:{widths[0]}}  {each.outcome:{widths[1]}}  {each.reason}")
-        if each.available_in:
+        if each.available_in and not each.reason.endswith(f"offered in {listed(sorted(each.available_in))}"):
             lines.append(f"{'':{sum(widths) + 6}}available in: {listed(each.available_in)}")
     reasons = {each.reason for each in explanation.slices}
     lines += [

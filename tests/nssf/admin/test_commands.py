@@ -25,7 +25,6 @@ def test_explain_gives_each_slice_its_rule(nssf):
         "registration in TA 001-01-000001 (city): 200",
         "1 allowed 1 (broadband) is available in TA 001-01-000001",
         "2-000001 rejected in the TA 2-000001 (factory) is not offered in TA 001-01-000001; it is offered in plant",
-        "available in: plant",
         "2 rejected in the PLMN 2 is not configured; 2-000000 is (an SD of 000000 is not the same as no SD)",
         "AMF set: 001-01-02-001",
         "configured NSSAI: 1, 2-000001",
@@ -50,6 +49,7 @@ def test_only_live_explain_knows_the_state(nssf):
 
     assert first()["rule"] == "granted"
     assert (first("--live")["rule"], first("--live")["availableIn"][:2]) == ("no-amf", ["city", "plant"])
+    assert "available in: city, plant" in nssf_command("explain", "-c", nssf.path, "--live", *REGISTRATION).stdout
 
 
 @pytest.mark.parametrize(
