@@ -1,5 +1,8 @@
 """The admin API, the metrics and the console."""
 
+import re
+from pathlib import Path
+
 import jsonschema
 import pytest
 
@@ -108,3 +111,9 @@ async def test_the_console_asks_for_the_token_pages_and_keeps_text_as_text(start
         server.process.kill()
         await page.get_by_role("button", name="robots").click()
         await expect(page.get_by_role("alert")).to_have_text("The server does not answer.")
+
+
+def test_the_manual_names_every_metric(server, lab):
+    served = re.findall(r"# TYPE (snsce_\w+)", lab.http.get(f"{server.admin}/metrics").text)
+    manual = (Path(__file__).parents[2] / "docs/snsce-settings.md").read_text()
+    assert set(re.findall(r"`(snsce_\w+)`", manual)) == {name for name in served if not name.endswith("_created")}

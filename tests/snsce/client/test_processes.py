@@ -206,3 +206,12 @@ def test_the_manuals_examples(lab):
     printed = shell(lab, f"SNSCE_SECRET=$TESTBED_SECRET python -W error -c {shlex.quote(program)} 2>&1")
     assert printed.replace("delivered", "accepted") == "2-000001 ['accepted']\n"
     assert lab.core.guidance() == [(gpsi(1), FACTORY)]
+
+
+def test_the_manuals_curl_commands(lab):
+    printed = shell(lab, example(lab, "snsce.md", "sh", "night-shift").replace("curl -sS", "curl -sS -w '\\n'"))
+    adapted, status, policy = map(json.loads, printed.replace("delivered", "accepted").strip().splitlines())
+    assert adapted == status == json.loads(example(lab, "snsce.md", "json", "night-shift"))
+    assert (policy["rules"][0]["routes"][0]["snssai"], lab.core.guidance()) == (FACTORY, [])
+    assert shell(lab, example(lab, "snsce.md", "sh", "ss-nsa")) == ""
+    assert lab.core.guidance() == [(gpsi(1), BROADBAND)]
