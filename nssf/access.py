@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from nssf.selection.wire import Wire
 from nssf.settings import Auth, NssfFile
+from nssf.wire import Wire
 from shared.http.client import HttpClient
 from shared.identifiers import Plmn, Snssai
 from shared.problem import Problem
@@ -78,12 +78,15 @@ class Gate:
             raise invalid_token("is for another PLMN")
         if meant.producer_nf_set_id and meant.producer_nf_set_id.lower() != (file.nssf.nf_set or "").lower():
             raise invalid_token("is for another NF set")
-        instances = (instance.id for entry in file.slices.values() for instance in entry.instances)
-        if meant.producer_nsi_list and set(meant.producer_nsi_list).isdisjoint(instances):
-            raise invalid_token("is for slice instances that this NSSF does not have")
-        if meant.producer_snssai_list and file.by_snssai.keys().isdisjoint(meant.producer_snssai_list):
+        slices = frozenset(meant.producer_snssai_list) if meant.producer_snssai_list else None
+        if slices and slices.isdisjoint(file.by_snssai):
             raise invalid_token("is for slices that this NSSF does not have")
-        return frozenset(meant.producer_snssai_list) if meant.producer_snssai_list else None
+        if ids := set(meant.producer_nsi_list or ()):
+            having = {entry.snssai for entry in file.slices.values() if any(each.id in ids for each in entry.instances)}
+            if not having:
+                raise invalid_token("is for slice instances that this NSSF does not have")
+            slices = frozenset(having & slices if slices else having)
+        return slices
 
 
 class Gatekeeper:

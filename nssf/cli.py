@@ -1,5 +1,6 @@
 """The `nssf` command."""
 
+import sys
 from datetime import UTC, datetime
 from importlib import resources
 from pathlib import Path
@@ -99,6 +100,8 @@ def explain(path: Path, live: bool, as_json: bool, **words: Any) -> None:
     except Problem as problem:
         raise Failure(f"the NSSF would answer {problem.status} {problem.cause}: {problem.detail}") from None
     click.echo(commands.pretty(found) if as_json else explanation.as_text(found))
+    if not (live or as_json) and sys.stderr.isatty():
+        click.echo("This is from the file alone. Add --live for reports and what is disabled.", err=True)
 
 
 @main.command()

@@ -35,6 +35,7 @@ class Upstream(Struct, frozen=True):
 
     path: str = ""
     replaced: dict[str, str] = {}
+    unconfirmed: tuple[str, ...] = ()  # of those, the ones that it has not repeated since it lost our subscription
 
 
 REPORTS = Table("nssf.reports", StoredReport)  # by NF instance ID

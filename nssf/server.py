@@ -11,7 +11,7 @@ from typing import Any
 
 from nssf.admin.api import admin_app
 from nssf.crew import Crew
-from nssf.peers.nrf import Registration
+from nssf.peers.nrf import NrfRegistration
 from nssf.peers.profile import instance_id
 from nssf.settings import DEFAULT_ADMIN, NssfFile, Settings
 from nssf.worker import Worker, working
@@ -41,7 +41,7 @@ async def serve(path: Path, flags: Mapping[str, Any]) -> None:
         crew = Crew(file, own_id, others)
         stack.push_async_callback(crew.wait)
         worker = await stack.enter_async_context(working(file, own_id, first))
-        registration = None if worker.sbi.nrf is None else Registration(worker.live, worker.sbi, worker.reach)
+        registration = None if worker.sbi.nrf is None else NrfRegistration(worker.live, worker.sbi, worker.reach)
         if admin_listener:
             admin = settings.admin or DEFAULT_ADMIN
             app = admin_app(admin, worker, crew, registration)
@@ -57,7 +57,7 @@ async def serve(path: Path, flags: Mapping[str, Any]) -> None:
 
 
 @contextlib.asynccontextmanager
-async def _registered(registration: Registration) -> AsyncIterator[None]:
+async def _registered(registration: NrfRegistration) -> AsyncIterator[None]:
     async with background(
         forever("registering with the NRF", registration.keep_registered),
         forever("subscribing at the NRF", registration.keep_subscribed),

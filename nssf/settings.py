@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated
 from urllib.parse import urlsplit
 
-from nssf.availability.callbacks import Allowed, parse_allowed
+from nssf.destinations import Allowed, parse_allowed
 from shared.file.forms import Between, Count, Fault, Root, Seconds, TextOrEmpty, Uuid, Written, parse_root
 from shared.http.serve import Engine
 from shared.network import Network

@@ -41,9 +41,6 @@ class Restriction:
     plmns: Annotated[Literal["all"] | frozenset[Plmn], "The home PLMNs that it is closed to, or all."]
     areas: Areas = None
 
-    def names(self, home: Plmn) -> bool:
-        return self.plmns == "all" or home in self.plmns
-
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Slice:

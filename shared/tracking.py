@@ -2,7 +2,7 @@
 
 from array import array
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import Generic, Self, TypeVar
 
 from shared.identifiers import LAST_TAC, Plmn
@@ -54,10 +54,6 @@ class TaSet:
     def __hash__(self) -> int:
         return hash(self.edges.tobytes())
 
-    def __and__(self, other: "TaSet") -> "TaSet":
-        small, large = sorted((self, other), key=lambda tas: len(tas.edges))
-        return TaSet(piece for span in small.spans() for piece in cut(span, large.edges) if piece[0] in large)
-
     def __repr__(self) -> str:
         return f"TaSet({list(self.spans())})"
 
@@ -69,6 +65,14 @@ def cut(span: Span, edges: "array[int]") -> Iterator[Span]:
         yield start, edge
         start = edge
     yield start, stop
+
+
+def overlaps_exceed(sets: Sequence[TaSet], limit: int) -> bool:
+    """Counts, at the start of each span, the spans that cover it. A TaMap of these sets costs about that much."""
+    if sum(len(tas.edges) // 2 for tas in sets) > limit:
+        return True
+    starts, stops = (sorted(edge for tas in sets for edge in tas.edges[side::2]) for side in (0, 1))
+    return sum(begun - bisect_right(stops, start) for begun, start in enumerate(starts, 1)) > limit
 
 
 class TaMap(Generic[Value]):

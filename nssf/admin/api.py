@@ -1,7 +1,9 @@
 """The routes of the admin listener."""
 
 import asyncio
+import contextlib
 import re
+from collections.abc import Iterator
 from importlib.metadata import version
 
 from quart import Quart, Response, request
@@ -10,9 +12,8 @@ from nssf import metrics
 from nssf.admin import views
 from nssf.admin.switches import Switch, Switched, set_disabled
 from nssf.availability.events import is_in_doubt
-from nssf.availability.service import Caller
 from nssf.crew import Crew
-from nssf.peers.nrf import Registration
+from nssf.peers.nrf import NrfRegistration
 from nssf.records import TOLD, Told
 from nssf.selection.asking import Asked, query_string
 from nssf.selection.explanation import Explanation, explain
@@ -21,8 +22,9 @@ from nssf.worker import Worker
 from shared.http.admin import make_admin_app, operator
 from shared.http.app import json_response, no_content, read_json
 from shared.http.openapi import Route, document
-from shared.problem import Problem, bad_input
+from shared.problem import Problem, bad_input, try_later
 from shared.settings import Admin
+from shared.store import StoreUnavailable
 
 _MAX_AREAS = 100
 _ROUTES = (
@@ -42,7 +44,7 @@ _ROUTES = (
 )
 
 
-def admin_app(settings: Admin, worker: Worker, crew: Crew, registration: Registration | None) -> Quart:
+def admin_app(settings: Admin, worker: Worker, crew: Crew, registration: NrfRegistration | None) -> Quart:
     live, own_id = worker.live, worker.sbi.instance_id
 
     async def counts() -> metrics.Counts:
@@ -86,14 +88,25 @@ def admin_app(settings: Admin, worker: Worker, crew: Crew, registration: Registr
 
     @app.post("/admin/v1/<any(disable, enable):verb>")
     async def switch(verb: str) -> Response:
-        return json_response(await set_disabled(live, await read_json(Switch), verb == "disable", operator()))
+        with _telling_why():
+            return json_response(await set_disabled(live, await read_json(Switch), verb == "disable", operator()))
 
     @app.delete("/admin/v1/reports/<nf_id>")
     async def drop_report(nf_id: str) -> Response:
-        await worker.availability.delete_report(nf_id.lower(), Caller(operator()))
+        with _telling_why():
+            await worker.availability.drop_report(nf_id.lower(), operator())
         return no_content()
 
     return app
+
+
+@contextlib.contextmanager
+def _telling_why() -> Iterator[None]:
+    """A consumer is not told what ails the store, but the operator is."""
+    try:
+        yield
+    except StoreUnavailable as error:
+        raise try_later(503, "SYSTEM_FAILURE", str(error)) from None
 
 
 def _status(worker: Worker, state: State, told: dict[str, Told], nrf: str) -> views.Status:
@@ -111,9 +124,9 @@ def _status(worker: Worker, state: State, told: dict[str, Told], nrf: str) -> vi
     )
 
 
-def _gauges(worker: Worker, registration: Registration | None) -> metrics.Gauges:
+def _gauges(worker: Worker, registration: NrfRegistration | None) -> metrics.Gauges:
     state, store = worker.live.state, worker.live.store
-    owed = sum(is_in_doubt(told.facts.values()) for told in store.rows(TOLD).values())
+    owed = sum(is_in_doubt(told.facts.values()) or bool(told.error) for told in store.rows(TOLD).values())
     gauges: dict[str, tuple[str, float]] = {
         "notification_backlog": ("Subscribers that are owed a notification.", owed),
         "subscriptions": ("Subscriptions in force.", len(state.subscriptions)),

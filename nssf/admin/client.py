@@ -31,5 +31,5 @@ async def _call(settings: Settings, method: str, path: str, body: object) -> byt
     except Unreachable as error:
         raise Failure(f"{error}; is the NSSF running, and with this file?") from None
     if not response.is_success:
-        raise Failure(describe(response).split(": ", 2)[-1] if response.is_client_error else describe(response))
+        raise Failure(describe(response).split(": ", 2)[-1])
     return response.content

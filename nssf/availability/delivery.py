@@ -8,7 +8,7 @@ from collections.abc import AsyncIterator, Sequence
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
-from nssf.availability.callbacks import Allowed, parse_address, refusal
+from nssf.destinations import Allowed, parse_address, why_forbidden
 from nssf.peers.sbi import Sbi
 from shared.http.app import JSON
 from shared.http.client import Unreachable, describe, retry_after
@@ -16,6 +16,7 @@ from shared.http.client import Unreachable, describe, retry_after
 _HEADERS = {"3gpp-Sbi-Callback": "Nnssf_NSSAIAvailability_Notification", "content-type": JSON}
 _AT_ONCE_PER_HOST = 16
 _PATIENCE_SECONDS = 0.2  # after which a slow answer no longer keeps others at its host waiting
+_RESOLVE_SECONDS = 5
 _MAX_ANSWER = 64 * 1024
 
 
@@ -34,8 +35,8 @@ class Courier:
     async def post(self, uri: str, body: bytes, allowed: Sequence[Allowed] | None) -> Outcome:
         async def guard(url: str) -> Sequence[str]:
             # The addresses that were checked are the ones connected to, whatever the name means by then.
-            addresses = [] if refusal(url, allowed) or self._sbi.scp else await _resolve(url)
-            if reason := refusal(url, allowed, addresses):
+            addresses = [] if why_forbidden(url, allowed) or self._sbi.scp else await _resolve(url)
+            if reason := why_forbidden(url, allowed, addresses):
                 raise Unreachable(f"the callback {reason}", sent=False)
             return addresses
 
@@ -48,7 +49,9 @@ class Courier:
             return Outcome(str(error))
         if response.is_success:
             return Outcome()
-        return Outcome(f"it answered {describe(response)}", response.status_code == 404, retry_after(response) or 0)
+        # A proxy on the way names itself in its own errors (TS 29.500 clause 6.10.8.2).
+        gone = response.status_code == 404 and not response.headers.get("server", "").startswith(("SCP-", "SEPP-"))
+        return Outcome(f"it answered {describe(response)}", gone, retry_after(response) or 0)
 
     @contextlib.asynccontextmanager
     async def _turn(self, host: str) -> AsyncIterator[None]:
@@ -60,12 +63,17 @@ class Courier:
             if held:
                 held.pop().release()
 
+        def widen() -> None:
+            """Two may start for each that stalls, so that even thousands hold the rest up for about a second."""
+            release()
+            slots.release()
+
         timer = None
         try:
             # One start for each turn of the event loop, which so keeps serving selection in between.
             async with self._pace:
                 await asyncio.sleep(0)
-            timer = asyncio.get_running_loop().call_later(_PATIENCE_SECONDS, release)
+            timer = asyncio.get_running_loop().call_later(_PATIENCE_SECONDS, widen)
             yield
         finally:
             release()
@@ -78,7 +86,8 @@ async def _resolve(url: str) -> list[str]:
     if parse_address(host):
         return []
     try:
-        found = await asyncio.get_running_loop().getaddrinfo(host, None, type=socket.SOCK_STREAM)
+        async with asyncio.timeout(_RESOLVE_SECONDS):
+            found = await asyncio.get_running_loop().getaddrinfo(host, None, type=socket.SOCK_STREAM)
     except (OSError, UnicodeError):
         raise Unreachable(f"the name {host} does not resolve", sent=False) from None
     return list(dict.fromkeys(str(entry[4][0]) for entry in found))

@@ -19,11 +19,13 @@ from nssf.availability.subscriptions import Subscription
 from nssf.availability.wire import Feature, Replacement
 from nssf.snapshot.snapshot import Snapshot
 from shared.identifiers import Plmn, Snssai
+from shared.problem import Problem
 from shared.windows import Window
 
 Facts = dict[str, str]
 Relayed = Mapping[str, Mapping[str, str]]  # by home PLMN: its unavailable S-NSSAIs, each to its alternative or ""
 STATUS = "status"
+TOO_LARGE = "too large"  # in place of a digest, while the status cannot be sent
 _DOUBT = "?"
 _BACK = "available"  # of a slice, only while its return is being sent
 _ALWAYS = [{"recurTimeWindow": {"startTime": datetime(1970, 1, 1, tzinfo=UTC)}}]  # the array may not be empty
@@ -33,6 +35,7 @@ _RECURRENCES = {"day": "DAILY", "week": "WEEKLY"}
 class Owed(NamedTuple):
     facts: Facts  # to store before sending
     body: dict[str, Any]  # the members of the notification; empty if there is nothing to send
+    error: str = ""  # why the status is left out of it
 
 
 class Present:
@@ -62,14 +65,19 @@ class Present:
     def owed(self, subscription: Subscription, told: Facts) -> Owed:
         facts: Facts = {}
         body: dict[str, Any] = {}
+        error = ""
         for part in (self._owed_status, self._owed_replacements, self._owed_instances, self._owed_windows):
             owed = part(subscription, told)
             facts |= owed.facts
             body |= {name: value for name, value in owed.body.items() if value}
-        return Owed(facts, body)
+            error = error or owed.error
+        return Owed(facts, body, error)
 
     def _owed_status(self, subscription: Subscription, told: Facts) -> Owed:
-        data, digest = self.status(subscription)
+        try:
+            data, digest = self.status(subscription)
+        except Problem as problem:
+            return Owed({STATUS: TOO_LARGE}, {}, problem.detail)
         if told.get(STATUS) == digest or not digest or (data == NOTHING and not subscription.has(Feature.EANAN)):
             return Owed({STATUS: digest}, {})
         return Owed({STATUS: _DOUBT + digest}, {"authorizedNssaiAvailabilityData": msgspec.Raw(data)})
@@ -90,7 +98,7 @@ class Present:
                 facts[f"{kind} {name}"] = _DOUBT + value
                 changes.append(_replacement(snssai, value, wish.plmn_id))
             elif before[name] != _BACK:
-                # A slice that left the file while it was disabled has not come back.
+                # Nothing new, or the slice has left the file while it was disabled: it stays unavailable.
                 facts[f"{kind} {name}"] = before[name].removeprefix(_DOUBT).replace(_BACK, "")
         return Owed(facts, {"altNssai": changes})
 

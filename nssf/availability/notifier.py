@@ -11,7 +11,7 @@ import msgspec
 from msgspec.structs import replace
 
 from nssf.availability.delivery import Courier, Outcome
-from nssf.availability.events import Facts, confirmed
+from nssf.availability.events import STATUS, TOO_LARGE, confirmed
 from nssf.availability.service import end_subscription
 from nssf.availability.subscriptions import Subscription
 from nssf.live import Live
@@ -19,7 +19,6 @@ from nssf.metrics import Tally
 from nssf.records import TOLD, Told
 from nssf.state import State
 from shared.logs import Throttled, audit
-from shared.problem import Problem
 from shared.running import backoff, cancel, wait_for_event
 
 _MAX_BYTES_IN_FLIGHT = 128_000_000
@@ -119,7 +118,8 @@ class Notifier:
                     end_subscription(write, key)
                     ended.append(key)
                 elif not outcome.error:
-                    write.put(TOLD, key, Told(confirmed(told.facts), delivered=now))
+                    lasting = told.error if told.facts.get(STATUS) == TOO_LARGE else ""
+                    write.put(TOLD, key, Told(confirmed(told.facts), lasting, now))
                 elif outcome.error != told.error:
                     write.put(TOLD, key, replace(told, error=outcome.error))
                     _failures.log("a notification failed, and will be tried again", subscription=key, why=outcome.error)
@@ -166,13 +166,11 @@ def _compose(state: State, due: Mapping[str, Told], room: int) -> dict[str, tupl
     for key, told in due.items():
         if room <= 0:
             break
-        facts: Facts = told.facts
-        try:
-            facts, members = present.owed(state.subscriptions[key], facts)
-            error = told.error if members else ""
-        except Problem as problem:
-            members, error = {}, problem.detail
-            _failures.log("a notification cannot be made", subscription=key, why=error)
+        facts, members, error = present.owed(state.subscriptions[key], told.facts)
+        if error:
+            _failures.log("a status cannot be sent", subscription=key, why=error)
+        elif members:
+            error = told.error
         body = msgspec.json.encode({"subscriptionId": key, **members}) if members else b""
         letters[key] = Told(facts, error, told.delivered), body
         room -= len(body)

@@ -12,9 +12,10 @@ from nssf.snapshot.coverage import Nsag, Report, merge_nsags
 from nssf.snapshot.plan import Plan, Slices
 from nssf.tais import Nids, TaReader
 from shared.identifiers import Plmn, Snssai
-from shared.problem import Problem, bad_input
-from shared.tracking import Span, TaMap, TaSet
+from shared.problem import Problem, bad_input, too_large
+from shared.tracking import Span, TaMap, TaSet, overlaps_exceed
 
+MAX_OVERLAPS = 1_000_000
 _ITEMS = "/supportedNssaiAvailabilityData"
 
 
@@ -52,8 +53,12 @@ def read_claim(info: AvailabilityInfo) -> Claim:
     )
 
 
-def check_claim(claim: Claim, plan: Plan) -> None:
+def check_claim(claim: Claim, plan: Plan, others: Iterable[Report]) -> None:
     """Refuses what the network does not have at all. What it has only elsewhere is just not authorised."""
+    _check_overlaps("slice lists", list(claim.support.values()))
+    if limited := [tas for numbers, _, tas in claim.nsags if tas for _ in numbers]:
+        standing = merge_nsags(nsag for report in others for nsag in report.nsags)
+        _check_overlaps("AMFs' NSAGs", limited + [nsag.tas for nsag in standing if nsag.tas])
     if foreign := sorted(claim.plmns.difference(plan.network.plmns)):
         raise _unsupported(f"the PLMN {listed(foreign)} is not served; this NSSF serves {listed(plan.network.plmns)}")
     in_nsags = (ExtSnssai(each.sst, each.sd) for _, snssais, _ in claim.nsags for each in snssais)
@@ -81,6 +86,11 @@ def as_report(claim: Claim, plan: Plan) -> Report:
         anywhere=_union(by_slices),
         nsags=merge_nsags(nsags),
     )
+
+
+def _check_overlaps(what: str, sets: list[TaSet]) -> None:
+    if overlaps_exceed(sets, MAX_OVERLAPS):
+        raise too_large(f"the TA ranges of the {what} overlap more than the limit of {MAX_OVERLAPS:,} times")
 
 
 def _union(sets: Iterable[Slices]) -> Slices:

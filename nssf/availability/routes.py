@@ -15,6 +15,7 @@ from nssf.availability.wire import ROOT
 from shared.http.app import JSON, JSON_PATCH, no_content, read_body
 from shared.identifiers import UUID_PATTERN
 from shared.problem import bad_input
+from shared.settings import Address
 
 _TAKES_GZIP = {"accept-encoding": "gzip"}
 _COMPRESSED_IN_PLACE = 16 * 1024
@@ -63,21 +64,30 @@ def availability_routes(service: Availability, gatekeeper: Gatekeeper, own_root:
         who = await caller()
         created = await service.subscribe(await read_body(bytes), who)
         response = await _respond(created, 201)
-        root = own_root or f"{request.scheme}://{request.host}"
+        root = own_root or _root_as_called()
         response.headers["location"] = f"{root}{ROOT}/subscriptions/{created['subscriptionId']}"
         return response
 
-    @routes.patch("/subscriptions/<key>")
-    async def patch_subscription(key: str) -> Response:
-        who = await caller()
+    @routes.patch("/subscriptions/<subscriptionId>")
+    async def patch_subscription(**path: str) -> Response:
+        who, key = await caller(), path["subscriptionId"]
         return await _respond(await service.patch_subscription(key, await read_body(read_patch, JSON_PATCH), who))
 
-    @routes.delete("/subscriptions/<key>")
-    async def unsubscribe(key: str) -> Response:
-        await service.unsubscribe(key, await caller())
+    @routes.delete("/subscriptions/<subscriptionId>")
+    async def unsubscribe(**path: str) -> Response:
+        await service.unsubscribe(path["subscriptionId"], await caller())
         return no_content()
 
     return routes
+
+
+def _root_as_called() -> str:
+    """Not `request.host`, which is empty for a name with an underscore, as Compose gives."""
+    host = request.headers.get("host", "")
+    if not re.fullmatch(r"(\[[0-9A-Fa-f:.]+\]|[A-Za-z0-9_.-]+)(:[0-9]{1,5})?", host):
+        address, port = request.server or ("localhost", None)
+        host = str(Address(address, port)) if port else address
+    return f"{request.scheme}://{host}"
 
 
 def _amf(nf_id: str) -> str:

@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 import msgspec
 
 from nssf.access import Access
-from nssf.availability import callbacks, events
+from nssf.availability import events
 from nssf.availability.patching import Patch, patched
 from nssf.availability.reports import Claim, as_report, check_claim, read_claim
 from nssf.availability.status import NOTHING, authorized_for_amf
 from nssf.availability.subscriptions import Subscription, grant_expiry, read_subscription
 from nssf.availability.wire import AvailabilityInfo, Feature, SubscriptionData
+from nssf.destinations import why_forbidden
 from nssf.live import Live
 from nssf.records import REPORTS, SUBSCRIPTIONS, TOLD, StoredReport, StoredSubscription, Told
 from nssf.snapshot.coverage import Coverage, Report
@@ -68,6 +69,13 @@ class Availability:
             await self._spare_own_subscriptions(write, self._live.state, amf, None)
         audit("report deleted", caller.name, amf=amf)
 
+    async def drop_report(self, amf: str, who: str) -> None:
+        """By someone else than the AMF, which is therefore notified like any other."""
+        async with self._store.write() as write:
+            _stored_report(self._live.state, amf)
+            write.delete(REPORTS, amf)
+        audit("report deleted", who, amf=amf)
+
     async def subscribe(self, document: bytes, caller: Caller) -> Json:
         """The NssfEventSubscriptionCreatedData."""
         return await self._write_subscription(secrets.token_hex(16), caller, "subscription made", lambda _: document)
@@ -91,7 +99,8 @@ class Availability:
 
         def work(state: State) -> tuple[Update, Report, bytes]:
             update, plan = edit(state), state.snapshot.plan
-            check_claim(update.claim, plan)
+            others = (each for name, each in state.snapshot.coverage.reports.items() if name != amf)
+            check_claim(update.claim, plan, others)
             report = as_report(update.claim, plan)
             for entry in plan.each(report.anywhere):
                 _check_slice(caller, entry.snssai)
@@ -147,7 +156,7 @@ def _admit(state: State, document: bytes, old: Subscription | None, caller: Call
     data = convert(value, SubscriptionData)
     if old and data.event != old.asked[0]:
         raise Problem(403, "MODIFICATION_NOT_ALLOWED", "event cannot be changed", invalid=[("/event", "is fixed")])
-    if reason := callbacks.refusal(data.nf_nssai_availability_uri, policy.callbacks):
+    if reason := why_forbidden(data.nf_nssai_availability_uri, policy.callbacks):
         raise bad_input("MANDATORY_IE_INCORRECT", "/nfNssaiAvailabilityUri", reason)
     if old and data.expiry == old.expiry:
         expiry = old.expiry
@@ -158,6 +167,9 @@ def _admit(state: State, document: bytes, old: Subscription | None, caller: Call
         raise Problem(403, "NOT_AUTHORIZED", "the access token names no subject to own the subscription")
     for amf in subscription.amfs:
         _check_writer(caller, amf)
+    if subscription.replacement and not subscription.home(state.snapshot.plan):
+        for snssai in subscription.replacement.snssai_to_subscribe:
+            _check_slice(caller, snssai)
     if (home := subscription.home(state.snapshot.plan)) and not state.file.partner(home):
         raise Problem(403, "SNSSAI_NOT_SUPPORTED", f"there is no roaming agreement with {home}")
     if old is None and len(state.subscriptions) >= policy.limit:

@@ -6,8 +6,8 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from nssf.selection.wire import Some, Wire
 from nssf.tais import TaiRange
+from nssf.wire import Some, Wire
 from shared.features import SupportedFeatures, common_features
 from shared.identifiers import AmfSetId, NfId, Plmn, Sd, Snssai, Tai
 

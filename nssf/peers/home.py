@@ -8,7 +8,7 @@ import httpx
 import msgspec
 
 from nssf.access import SELECTION
-from nssf.availability.callbacks import refusal
+from nssf.destinations import why_forbidden
 from nssf.peers.profile import root_of
 from nssf.peers.sbi import NRF_DISCOVERY, Sbi, Service, with_query
 from nssf.selection.decision import AskHome
@@ -97,7 +97,7 @@ class HomeNssfs:
             root = root_of([each for each in found if each["nfInstanceId"] != self._sbi.instance_id], service.name)
         except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
             return None
-        return None if root is None or refusal(root, None) else root
+        return None if root is None or why_forbidden(root, None) else root
 
 
 def default_root(home: Plmn) -> str:

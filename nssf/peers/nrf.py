@@ -16,8 +16,8 @@ from nssf.live import Live
 from nssf.peers.profile import HEARTBEAT_SECONDS, nf_profile
 from nssf.peers.reach import Reach
 from nssf.peers.sbi import NRF_DISCOVERY, NRF_MANAGEMENT, Sbi
-from nssf.selection.wire import Wire
 from nssf.settings import NssfFile
+from nssf.wire import Wire
 from shared.errors import Failure
 from shared.http.app import JSON_PATCH
 from shared.http.client import describe
@@ -45,7 +45,7 @@ class _Subscribed(Wire, frozen=True):
     validity_time: Annotated[datetime, Meta(tz=True)] | None = None
 
 
-class Registration:
+class NrfRegistration:
     def __init__(self, live: Live, sbi: Sbi, reach: Reach) -> None:
         self.state = "registering"
         self._live = live

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 from nssf.access import AVAILABILITY, SELECTION
 from nssf.availability import wire as availability
-from nssf.availability.callbacks import parse_address
+from nssf.destinations import parse_address
 from nssf.selection import wire as selection
 from nssf.settings import NssfFile, Settings, address_of
 

@@ -7,7 +7,7 @@ import secrets
 import socket
 from urllib.parse import urlsplit
 
-from nssf.availability.callbacks import parse_address
+from nssf.destinations import parse_address
 from nssf.peers.profile import is_fqdn
 from nssf.records import SECRETS
 from nssf.settings import Settings, address_of

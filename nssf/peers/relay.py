@@ -4,13 +4,14 @@ import asyncio
 import contextlib
 import logging
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import UTC, datetime, timedelta
 from typing import Annotated
 from urllib.parse import quote
 
 import httpx
 import msgspec
+from msgspec.structs import replace
 
 from nssf.access import AVAILABILITY
 from nssf.availability.wire import ROOT, Event, Feature, Replacement, ReplacementWish
@@ -19,7 +20,7 @@ from nssf.peers.home import HomeNssfs
 from nssf.peers.reach import Reach
 from nssf.peers.sbi import Sbi
 from nssf.records import UPSTREAMS, Upstream
-from nssf.selection.wire import Wire
+from nssf.wire import Wire
 from shared.errors import Failure
 from shared.http.app import JSON_PATCH
 from shared.http.client import describe
@@ -30,6 +31,7 @@ from shared.running import cancel, forever, wait_for_event
 
 _LIFETIME = timedelta(hours=1)
 _RENEW_SECONDS = 15  # often, since renewing is also how we learn that we were forgotten
+_CANNOT_MODIFY = (400, 403, 405, 415, 501)  # from an NSSF without the feature SUMOD
 _MAX_HOMES = 256
 _MAX_REPLACED = 10_000
 
@@ -73,65 +75,76 @@ class Relay:
         async with self._store.write() as write:
             if (upstream := self._store.rows(UPSTREAMS).get(home)) is None:
                 raise Problem(404, "SUBSCRIPTION_NOT_FOUND", "nobody here follows that PLMN any more")
-            replaced = dict(upstream.replaced)
+            replaced, unconfirmed = dict(upstream.replaced), set(upstream.unconfirmed)
             for each in replacements:
+                unconfirmed.discard(str(each.snssai))
                 if each.status == "AVAILABLE" or each.ns_repl_termin_ind:
                     replaced.pop(str(each.snssai), None)
                 else:
                     replaced[str(each.snssai)] = str(each.alt_snssai or "")
             if len(replaced) > _MAX_REPLACED:
                 raise too_large(f"more than the limit of {_MAX_REPLACED:,} slices would be replaced")
-            write.put(UPSTREAMS, home, Upstream(upstream.path, replaced))
+            write.put(UPSTREAMS, home, Upstream(upstream.path, replaced, tuple(sorted(unconfirmed))))
         audit("home replacements changed", f"the NSSF of {home}", replaced=len(replaced))
 
     async def _follow(self, home: Plmn) -> None:
         async def step() -> None:
             began = time.monotonic()
-            expiry = await self._renew(home) or await self._subscribe(home)
-            left = (expiry - datetime.now(UTC)).total_seconds()
-            await asyncio.sleep(max(1, min(_RENEW_SECONDS, left / 2)) - (time.monotonic() - began))
+            await asyncio.sleep(max(1, await self._renew(home)) - (time.monotonic() - began))
+            # What came back while we had no subscription is never told; what still holds has been told again.
+            await self._update(home, _without_the_unconfirmed)
 
         await forever(f"following the NSSF of {home}", step)
 
-    async def _renew(self, home: Plmn) -> datetime | None:
-        upstream, expiry = self._store.rows(UPSTREAMS).get(str(home)), datetime.now(UTC) + _LIFETIME
-        if not upstream or not upstream.path:
-            return None
-        response = await self._call(home, "PATCH", upstream.path, [{"op": "add", "path": "/expiry", "value": expiry}])
-        return None if response.status_code == 404 else _created(response).expiry or expiry
+    async def _renew(self, home: Plmn) -> float:
+        """Gives the seconds until it is due again."""
+        upstream, expiry = self._store.rows(UPSTREAMS).get(str(home), Upstream()), datetime.now(UTC) + _LIFETIME
+        if upstream.path:
+            patch = [{"op": "add", "path": "/expiry", "value": expiry}]
+            response = await self._call(home, "PATCH", upstream.path, patch)
+            if response.status_code in _CANNOT_MODIFY:
+                # The new one stands before the old one ends, so that no notification falls between them.
+                seconds = await self._subscribe(home, expiry)
+                await self._unsubscribe(home, upstream)
+                return seconds
+            if response.status_code != 404:
+                return min(_RENEW_SECONDS, _half_life(_created(response), expiry))
+        await self._update(home, lambda known: Upstream("", known.replaced, tuple(known.replaced)))
+        return min(_RENEW_SECONDS, await self._subscribe(home, expiry))
 
-    async def _subscribe(self, home: Plmn) -> datetime:
+    async def _subscribe(self, home: Plmn, expiry: datetime) -> float:
+        """Gives half of the seconds that it lasts."""
         root, _ = await self._homes.locate(self._live.state.file, home, AVAILABILITY)
         wish = {
             "nfNssaiAvailabilityUri": await self._reach.callback(f"home/{home}", root),
             "event": Event.REPLACEMENT,
-            "expiry": (expiry := datetime.now(UTC) + _LIFETIME),
+            "expiry": expiry,
             "supportedFeatures": f"{(Feature.SUMOD | Feature.ES3XX | Feature.NSRP).value:x}",
             "nsrpSubscribeInfo": ReplacementWish((), "NSSF", self._sbi.instance_id, home),
         }
-        # What ended while we had no subscription will never be told; what still holds is told again.
-        await self._put(home, Upstream())
         created = _created(await self._call(home, "POST", f"{ROOT}/subscriptions", wish))
-        async with self._store.write() as write:
-            path = f"{ROOT}/subscriptions/{quote(created.subscription_id, safe='')}"
-            write.put(UPSTREAMS, str(home), Upstream(path, self._store.rows(UPSTREAMS)[str(home)].replaced))
+        path = f"{ROOT}/subscriptions/{quote(created.subscription_id, safe='')}"
+        await self._update(home, lambda known: replace(known, path=path))
         logger.info("subscribed to the NSSF of %s", home)
-        return created.expiry or expiry
+        return _half_life(created, expiry)
 
-    async def _leave(self, home: Plmn) -> None:
-        if (upstream := self._store.rows(UPSTREAMS).get(str(home))) and upstream.path:
-            # If this fails, our 404 to its next notification ends the subscription.
+    async def _unsubscribe(self, home: Plmn, upstream: Upstream) -> None:
+        """If this fails, it ends at its expiry, or at our 404 to its next notification."""
+        if upstream.path and self._live.state.file.partner(home):
             with contextlib.suppress(Failure, TimeoutError):
                 async with asyncio.timeout(1):
-                    if self._live.state.file.partner(home):
-                        await self._call(home, "DELETE", upstream.path)
+                    await self._call(home, "DELETE", upstream.path)
+
+    async def _leave(self, home: Plmn) -> None:
+        await self._unsubscribe(home, self._store.rows(UPSTREAMS).get(str(home), Upstream()))
         async with self._store.write() as write:
             write.delete(UPSTREAMS, str(home))
 
-    async def _put(self, home: Plmn, upstream: Upstream) -> None:
-        if self._store.rows(UPSTREAMS).get(str(home)) != upstream:
-            async with self._store.write() as write:
-                write.put(UPSTREAMS, str(home), upstream)
+    async def _update(self, home: Plmn, change: Callable[[Upstream], Upstream]) -> None:
+        async with self._store.write() as write:
+            known = self._store.rows(UPSTREAMS).get(str(home))
+            if (changed := change(known or Upstream())) != known:
+                write.put(UPSTREAMS, str(home), changed)
 
     async def _call(self, home: Plmn, method: str, path: str, body: object = None) -> httpx.Response:
         root, service = await self._homes.locate(self._live.state.file, home, AVAILABILITY)
@@ -146,3 +159,12 @@ def _created(response: httpx.Response) -> _Created:
         return msgspec.json.decode(response.content or b"{}", type=_Created)
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         raise Failure(f"its answer cannot be read: {error}") from None
+
+
+def _half_life(created: _Created, asked: datetime) -> float:
+    return (min(created.expiry or asked, asked) - datetime.now(UTC)).total_seconds() / 2
+
+
+def _without_the_unconfirmed(upstream: Upstream) -> Upstream:
+    kept = {name: other for name, other in upstream.replaced.items() if name not in upstream.unconfirmed}
+    return Upstream(upstream.path, kept)

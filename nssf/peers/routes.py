@@ -2,12 +2,12 @@
 
 from quart import Blueprint, Response
 
-from nssf.availability.service import Availability, Caller
+from nssf.availability.service import Availability
 from nssf.availability.wire import Replacement
 from nssf.peers.nrf import AMF_STATUS
 from nssf.peers.reach import CALLBACKS, Reach
 from nssf.peers.relay import Relay
-from nssf.selection.wire import Wire
+from nssf.wire import Wire
 from shared.http.app import no_content, read_json
 from shared.problem import Problem
 
@@ -30,7 +30,7 @@ def callback_routes(reach: Reach, availability: Availability, relay: Relay) -> B
         status = await read_json(_NfStatus)
         if status.event == "NF_DEREGISTERED":
             try:
-                await availability.delete_report(status.nf_instance_uri.rpartition("/")[2].lower(), Caller("the NRF"))
+                await availability.drop_report(status.nf_instance_uri.rpartition("/")[2].lower(), "the NRF")
             except Problem as problem:
                 if problem.status != 404:  # most AMFs never report
                     raise

@@ -8,7 +8,7 @@ from urllib.parse import urlencode, urljoin, urlsplit
 import httpx
 import msgspec
 
-from nssf.availability.callbacks import refusal
+from nssf.destinations import why_forbidden
 from shared.http.app import JSON
 from shared.http.client import HttpClient, Unreachable
 from shared.identifiers import Plmn
@@ -110,9 +110,11 @@ class Sbi:
         if self.scp is None:
             return url, {}
         parts = urlsplit(url)
-        through = self.scp + parts.path + (f"?{parts.query}" if parts.query else "")
+        # What stands before the name of the API is part of the root. A callback has no such name.
+        prefix = parts.path.rpartition(f"/{service.name}/")[0] if service else ""
+        through = self.scp + parts.path.removeprefix(prefix) + (f"?{parts.query}" if parts.query else "")
         if parts.netloc:
-            return through, {"3gpp-Sbi-Target-apiRoot": f"{parts.scheme}://{parts.netloc}"}
+            return through, {"3gpp-Sbi-Target-apiRoot": f"{parts.scheme}://{parts.netloc}{prefix}"}
         assert service
         return through, {f"3gpp-Sbi-Discovery-{name}": value for name, value in service.discovery().items()}
 
@@ -142,7 +144,7 @@ def _redirected(url: str, location: str) -> str:
         target = urljoin(url, location)
     except ValueError:
         target = ""
-    if reason := refusal(target, None):
+    if reason := why_forbidden(target, None):
         raise Unreachable(f"it redirected to a location that {reason}", sent=False)
     return target
 

@@ -14,7 +14,7 @@ from nssf.selection.query import QueryReader
 from nssf.selection.reasons import summary
 from nssf.selection.replies import Replies, Reply
 from nssf.selection.rules import decide, gist
-from nssf.selection.wire import PATHS, ForPduSession, Query
+from nssf.selection.wire import PATHS, Query, UeSliceInfo
 from shared.http.app import as_problem
 from shared.http.asgi import Answer, Receive, Scope, Send, header, problem_answer
 from shared.http.edge import Edge, check_query_length
@@ -48,8 +48,8 @@ class Selection:
                 access = gate.known(authorization, SELECTION) or await gate.check(authorization, SELECTION)
             sent = scope["query_string"]
             query, decision, reply = self._replies.by_query_string.get(sent) or await self._settle(scope, sent, access)
-            if access and access.slices:
-                _check_slice(access, query)
+            if access and access.slices is not None:
+                _check_slices(access, query, decision)
         except Exception as error:
             start, body = self._refuse(as_problem(error))
         else:
@@ -77,7 +77,7 @@ class Selection:
                 decision = decide(snapshot, query)
             if decision.ask_home:
                 if access:
-                    _check_slice(access, query)
+                    _check_slices(access, query, decision)
                 return query, decision, await self._counted(self._ask_home(scope, query, decision))
             reply = replies.to(query, decision)
             if not decision.refusal:  # whose words name the TA
@@ -123,10 +123,11 @@ class Selection:
             self._replies = Replies(state, self._tally, self._edge.server)
 
 
-def _check_slice(access: Access, query: Query) -> None:
-    """A session is for one slice; the other queries ask about a UE's, whatever they are."""
-    if isinstance(query.info, ForPduSession):
-        access.check_slice(query.info.s_nssai)
+def _check_slices(access: Access, query: Query, decision: Decision) -> None:
+    """For a UE's slices one is enough: an AMF must be able to learn where to send a UE that it cannot serve in full."""
+    if not isinstance(query.info, UeSliceInfo) or (access.slices or frozenset()).isdisjoint(decision.reasons):
+        for snssai in decision.reasons:
+            access.check_slice(snssai)
 
 
 def _patience(scope: Scope) -> float:

@@ -16,9 +16,9 @@ from nssf.selection.wire import (
     ForPduSession,
     ForRegistration,
     Query,
-    Some,
 )
 from nssf.settings import NssfFile
+from nssf.wire import Some
 from shared.decoding import convert, parse_json
 from shared.features import common_features
 from shared.identifiers import UUID_PATTERN, Plmn, Snssai, Tai

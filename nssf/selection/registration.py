@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from nssf.selection.decision import REJECTED_IN_PLMN, REJECTED_IN_TA, AmfChoice, Decision, Entry, Refusal, Why
 from nssf.selection.situation import Situation
-from nssf.selection.subscription import Subscription
+from nssf.selection.subscribed import SubscribedSlices
 from nssf.selection.wire import AccessType, AllowedNssai, ForConfigurationUpdate, ForRegistration, UeSliceInfo
 from nssf.snapshot.coverage import Nsag
 from shared.identifiers import Snssai
@@ -19,7 +19,7 @@ Reasons = dict[Snssai, Why]
 
 
 def register(here: Situation, info: ForRegistration | ForConfigurationUpdate, wants_target: bool) -> Decision:
-    ue = Subscription(here, info)
+    ue = SubscribedSlices(here, info)
     updating = isinstance(info, ForConfigurationUpdate)
     requested = info.requested_nssai or (_values(info.allowed_nssai_current_access) if updating else ())
 
@@ -58,7 +58,7 @@ def register(here: Situation, info: ForRegistration | ForConfigurationUpdate, wa
 
 def steer(here: Situation, info: ForConfigurationUpdate, wants_target: bool) -> Decision:
     """An update that asks only where the slices rejected in the registration area could be had."""
-    ue = Subscription(here, info)
+    ue = SubscribedSlices(here, info)
     rejected = info.rejected_nssai_ra
     reasons = {snssai: why for snssai in rejected if (why := ue.why_invalid(snssai) or here.why_unavailable(snssai))}
     wished = (*rejected, *_values(info.allowed_nssai_current_access))
@@ -86,13 +86,16 @@ def _sort_out(reasons: Reasons) -> tuple[list[Snssai], list[Snssai], list[Snssai
     in_ta: list[Snssai] = []
     rest: list[Snssai] = []
     for snssai, why in reasons.items():
-        (in_plmn if why.outcome == REJECTED_IN_PLMN else in_ta if why.outcome == REJECTED_IN_TA else rest).append(
-            snssai
-        )
+        if why.outcome == REJECTED_IN_PLMN:
+            in_plmn.append(snssai)
+        elif why.outcome == REJECTED_IN_TA:
+            in_ta.append(snssai)
+        else:
+            rest.append(snssai)
     return in_plmn, in_ta, rest
 
 
-def _defaults(here: Situation, ue: Subscription, reasons: Reasons) -> list[Snssai]:
+def _defaults(here: Situation, ue: SubscribedSlices, reasons: Reasons) -> list[Snssai]:
     for snssai in ue.defaults:
         reasons[snssai] = ue.why_invalid(snssai) or here.why_unavailable(snssai) or Why.DEFAULT
     return [snssai for snssai in ue.defaults if reasons[snssai] is Why.DEFAULT]
@@ -113,6 +116,8 @@ def _choose_amf(here: Situation, candidates: list[Snssai]) -> tuple[AmfChoice, l
     best = max(groups, key=lambda group: ((group.slices & wanted).bit_count(), group.id == own))
     result = best.slices & wanted
     if result != wanted:
+        if here.place.amfs_may_be_unknown:
+            return AmfChoice(candidates=(here.requester,)), candidates
         candidates = [snssai for snssai in candidates if plan.bits[snssai] & result]
     if best.is_set:
         configured = plan.network.amf_sets.get(best.id)
@@ -122,11 +127,11 @@ def _choose_amf(here: Situation, candidates: list[Snssai]) -> tuple[AmfChoice, l
     return AmfChoice(candidates=tuple(able), holds_requester=own in able), candidates
 
 
-def _configured(ue: Subscription) -> tuple[Entry, ...]:
+def _configured(ue: SubscribedSlices) -> tuple[Entry, ...]:
     return tuple([Entry(snssai, ue.home_value(snssai)) for snssai in ue.configurable()[:MAX_CONFIGURED]])
 
 
-def _nsags(here: Situation, ue: Subscription) -> tuple[Nsag, ...]:
+def _nsags(here: Situation, ue: SubscribedSlices) -> tuple[Nsag, ...]:
     configured = here.plan.known(ue.configurable()[:MAX_CONFIGURED])
     nsags: list[Nsag] = []
     with_tas = 0
@@ -138,7 +143,7 @@ def _nsags(here: Situation, ue: Subscription) -> tuple[Nsag, ...]:
 
 
 def _target(
-    here: Situation, ue: Subscription, rejected: Iterable[Snssai], wished: Iterable[Snssai]
+    here: Situation, ue: SubscribedSlices, rejected: Iterable[Snssai], wished: Iterable[Snssai]
 ) -> tuple[Snssai, ...]:
     """The first rejected slice that is to be had elsewhere, and what the UE could keep with it there.
 

@@ -13,6 +13,7 @@ from nssf.selection.wire import (
     ForRegistration,
     Query,
 )
+from nssf.snapshot.coverage import Coverage, Place
 from nssf.snapshot.snapshot import Snapshot
 from shared.identifiers import Snssai
 
@@ -40,23 +41,23 @@ def decide(snapshot: Snapshot, query: Query) -> Decision:
 
 def gist(snapshot: Snapshot, query: Query) -> Hashable:
     """All that `decide` reads of a query. Many TAs are one place, and a session is the same from most AMFs."""
-    place = snapshot.coverage.at(query.tai.number) if query.tai else snapshot.coverage.anywhere
     requester = snapshot.replacing.get(query.nf_id) if isinstance(query.info, ForPduSession) else query.nf_id
-    return query.info, place, requester, query.nf_type, query.home_plmn, query.features
+    return query.info, _place(snapshot.coverage, query), requester, query.nf_type, query.home_plmn, query.features
 
 
 def situate(snapshot: Snapshot, query: Query) -> Situation | Refusal:
-    coverage, network = snapshot.coverage, snapshot.plan.network
-    if query.nf_type == "NSSF":
-        # A V-NSSF asks about our own subscriber, in a TA of its network.
-        return Situation(snapshot, coverage.anywhere, None, query.nf_id)
-    place = coverage.at(query.tai.number) if query.tai else coverage.anywhere
+    place, network = _place(snapshot.coverage, query), snapshot.plan.network
     if place is None:
         return Refusal.PLMN_NOT_SERVED
     home = query.home_plmn
     if home is None or home in network.plmns:
         return Situation(snapshot, place, None, query.nf_id)
     return Situation(snapshot, place, home, query.nf_id) if network.partner(home) else Refusal.NO_AGREEMENT
+
+
+def _place(coverage: Coverage, query: Query) -> Place | None:
+    # The TA that a V-NSSF names is one of its own network.
+    return coverage.at(query.tai.number) if query.tai and query.nf_type != "NSSF" else coverage.anywhere
 
 
 def _unless(found: object) -> Refusal | None:
@@ -67,7 +68,7 @@ def _session(here: Situation, info: ForPduSession, from_visited_nssf: bool) -> D
     snssai = (info.home_snssai or info.s_nssai) if from_visited_nssf else info.s_nssai
     if why := here.why_invalid(snssai) or here.why_unavailable(snssai):
         return Decision({snssai: why}, Refusal.NOTHING_FOUND)
-    if here.home and info.home_snssai and info.asks_home:
+    if here.home and info.home_snssai and info.asks_home and not from_visited_nssf:
         return Decision({snssai: Why.GRANTED}, ask_home=AskHome(here.home, info.home_snssai))
     if not (usable := here.instances(snssai)):
         return Decision({snssai: Why.NO_INSTANCE}, Refusal.NOTHING_FOUND)

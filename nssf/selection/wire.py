@@ -1,16 +1,15 @@
 """What a selection query holds (TS 29.531 clause 6.1.6). Members that no rule reads are left out."""
 
 from enum import IntFlag
-from typing import Annotated, Literal, TypeVar
+from typing import Literal
 
 from msgspec import Struct
 
-from shared.identifiers import NON_EMPTY, Plmn, Snssai, Tai
+from nssf.wire import Some, Wire
+from shared.identifiers import Plmn, Snssai, Tai
 
 PATHS = tuple(f"/nnssf-nsselection/{version}/network-slice-information" for version in ("v2", "v1"))
 
-Item = TypeVar("Item")
-Some = Annotated[tuple[Item, ...], NON_EMPTY]
 AccessType = Literal["3GPP_ACCESS", "NON_3GPP_ACCESS"]
 
 
@@ -19,10 +18,6 @@ class Feature(IntFlag):
     TARGET_NSSAI = 2
     RSIPCE = 4
     SIOP = 8
-
-
-class Wire(Struct, frozen=True, rename="camel", omit_defaults=True, gc=False):
-    pass
 
 
 class SubscribedSnssai(Wire, frozen=True):

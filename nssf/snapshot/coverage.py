@@ -50,6 +50,7 @@ class Place:
     zone: Zone
     amfs: tuple[AmfGroup, ...]  # in the order that breaks ties
     reachable: Slices  # offered here, and supported by some AMF
+    amfs_may_be_unknown: bool = False  # it stands for all TAs, in some of which no AMF need be known
 
 
 class Coverage:
@@ -84,7 +85,8 @@ class Coverage:
         """Stands in when a query names no TA: every AMF competes, and no slice lacks support."""
         zone = self.plan.anywhere
         reported = [(amf, report.anywhere) for amf, report in self.reports.items()]
-        return Place(zone, self._groups([*self.plan.set_slices.items(), *reported]), EVERY_SLICE)
+        has_gaps = all(amf_set.areas for amf_set in self.plan.network.amf_sets.values())
+        return Place(zone, self._groups([*self.plan.set_slices.items(), *reported]), EVERY_SLICE, has_gaps)
 
     def pieces(self, tas: TaSet) -> Iterator[tuple[Span, Place]]:
         """The served part of these TAs, in runs that have one place each."""

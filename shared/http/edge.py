@@ -50,6 +50,8 @@ class Edge:
             await send({"type": "websocket.close"})
             return
         body = _Body(receive)
+        if scope["method"] == "HEAD":
+            send = _without_content(send)
         try:
             if scope["path"] in ("/healthz", "/readyz") and scope["method"] in ("GET", "HEAD"):
                 await self._probe(scope["path"], send)
@@ -156,6 +158,11 @@ def check_query_length(query: bytes) -> None:
 
 def body_too_large() -> Problem:
     return too_large(f"the body is larger than the limit of {MAX_BODY:,} bytes")
+
+
+def _without_content(send: Send) -> Send:
+    """Granian would send it over HTTP/2."""
+    return lambda message: send(message | {"body": b""} if "body" in message else message)
 
 
 def _escaped_path(scope: Scope) -> str:

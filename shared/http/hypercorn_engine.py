@@ -16,8 +16,10 @@ from hypercorn.app_wrappers import ASGIWrapper
 from hypercorn.asyncio.tcp_server import TCPServer
 from hypercorn.asyncio.worker_context import WorkerContext
 from hypercorn.config import Config
+from hypercorn.events import Event, RawData, Updated
 from hypercorn.protocol.h2 import H2Protocol
 from hypercorn.protocol.h11 import H11Protocol
+from hyperframe.frame import GoAwayFrame
 
 from shared.http.asgi import App
 from shared.http.serve import BACKLOG, CLOSE_SECONDS, HEAD_SECONDS, MAX_HEAD
@@ -25,17 +27,38 @@ from shared.http.tls import server_context
 from shared.running import cancel
 from shared.settings import ServerTls
 
+_HIGHEST_STREAM = 2**31 - 1
+_ROUND_TRIP_SECONDS = 0.1
+
 logger = logging.getLogger(__name__)
 
 
 class _Http2(H2Protocol):
-    """Hypercorn 0.18 ends the whole connection over these; one stream's fault should stay its own."""
-
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self.connection.decoder.max_header_list_size = MAX_HEAD
+        # Told that we are stopping, Hypercorn would reset the requests that are on their way.
+        self.context = WorkerContext(None)
+
+    async def handle(self, event: Event) -> None:
+        await super().handle(event)
+        if self.closed:
+            # Nothing empties these any more, and an answer would wait on them for ever.
+            for buffer in list(self.stream_buffers.values()):
+                await buffer.close()
+
+    async def go_away(self) -> None:
+        """Warns the client, serves what it had sent by then, and names the last stream (RFC 9113 clause 6.8)."""
+        await self.send(RawData(GoAwayFrame(last_stream_id=_HIGHEST_STREAM).serialize()))
+        served = None
+        while served != self.keep_alive_requests or not self.idle:
+            served = self.keep_alive_requests
+            await asyncio.sleep(_ROUND_TRIP_SECONDS)
+        self.connection.close_connection()
+        await self._flush()
 
     async def _handle_events(self, events: list[h2.events.Event]) -> None:
+        """Hypercorn 0.18 ends the whole connection over these; one stream's fault should stay its own."""
         for event in events:
             if isinstance(event, h2.events.DataReceived) and event.stream_id not in self.streams:
                 # The rest of a body that was refused.
@@ -58,20 +81,39 @@ hypercorn.protocol.H2Protocol = _Http2  # type: ignore[attr-defined,assignment]
 
 
 class _Connection(TCPServer):
+    """Hypercorn times each idle spell. We have one watch instead, for as long as the client is there."""
+
+    async def protocol_send(self, event: Event) -> None:
+        if not isinstance(event, Updated):
+            await super().protocol_send(event)
+
+    async def _read_data(self) -> None:
+        await super()._read_data()
+        await self.idle_task.stop()
+
     async def _idle_timeout(self) -> None:
+        await self._until_stuck_or_stopping()
+        protocol = self.protocol.protocol
+        if isinstance(protocol, _Http2):
+            await protocol.go_away()
+        elif isinstance(protocol, H11Protocol) and protocol.stream:
+            return  # Hypercorn closes it after this answer
+        await asyncio.shield(self._initiate_server_close())
+
+    async def _until_stuck_or_stopping(self) -> None:
         """An idle connection stays; one that is stuck in the middle of a request's head does not."""
-        stuck_before = False
+        stuck_at = None
         while True:
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(HEAD_SECONDS / 2):
-                    await self.context.terminated.wait()
-                break
+                    return await self.context.terminated.wait()
             protocol = self.protocol.protocol
-            stuck = isinstance(protocol, H11Protocol) and bool(protocol.connection.trailing_data[0])
-            if stuck and stuck_before:
-                break
-            stuck_before = stuck
-        await asyncio.shield(self._initiate_server_close())
+            if not isinstance(protocol, H11Protocol) or protocol.stream or not protocol.connection.trailing_data[0]:
+                stuck_at = None
+            elif stuck_at == protocol.keep_alive_requests:
+                return None
+            else:
+                stuck_at = protocol.keep_alive_requests
 
 
 def _config() -> Config:

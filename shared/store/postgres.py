@@ -99,12 +99,15 @@ class Postgres:
 
     @contextlib.asynccontextmanager
     async def lock(self, name: str) -> AsyncIterator[None]:
-        key = _lock_key(name)
+        key, turnstile = _lock_key(name), _lock_key(f"next for {name}")
         async with self._session() as session:
             if session.connection.get_server_version().major >= 14:
                 await session.execute(f"SET idle_session_timeout = '{_LEASE_SECONDS}s'")
-            while not (await session.fetch("SELECT pg_try_advisory_lock($1)", key))[0][0]:  # noqa: ASYNC110
-                await asyncio.sleep(0.05)
+            # Whoever waits holds the turnstile, so that a busy holder cannot take the lock again before them.
+            for wanted in (turnstile, key):
+                while not (await session.fetch("SELECT pg_try_advisory_lock($1)", wanted))[0][0]:  # noqa: ASYNC110
+                    await asyncio.sleep(0.05)
+            await session.fetch("SELECT pg_advisory_unlock($1)", turnstile)
             async with self._while_connected(session):
                 yield
             # The work is done; if this fails the connection is gone, and the lock with it.

@@ -14,8 +14,12 @@ from shared.tokens.keys import Key, KeyRing
 
 Claims = dict[str, Any]
 _MAX_TOKEN = 16 * 1024
-_TYPES = ("at+jwt", "application/at+jwt", "jwt")
+_TYPES = ("at+jwt", "application/at+jwt", "jwt", "jose")
 _CLOCK_SKEW = 30  # allowed on `nbf` and `iat`; `exp` has none
+
+
+class _Registry(jws.JWSRegistry):
+    max_header_length = _MAX_TOKEN  # a header may hold a certificate chain
 
 
 def bearer_token(authorization: str | None) -> str | None:
@@ -48,7 +52,7 @@ class TokenChecker:
         try:
             if len(token) > _MAX_TOKEN:
                 raise ValueError
-            header = jws.extract_compact(token.encode()).headers()
+            header = jws.extract_compact(token.encode(), registry=_Registry()).headers()
             kid, algorithm, media_type = header.get("kid"), header["alg"], header.get("typ", "jwt").lower()
         except (JoseError, ValueError, TypeError, LookupError, AttributeError, RecursionError):
             raise invalid_token("is not a signed JWT") from None
@@ -83,7 +87,7 @@ class TokenChecker:
 def _verified(token: str, keys: list[Key], algorithm: str) -> Claims:
     for key in keys:
         try:
-            registry = jws.JWSRegistry(algorithms=[algorithm], strict_check_header=False)
+            registry = _Registry(algorithms=[algorithm], strict_check_header=False)
             claims = jwt.decode(token, key, registry=registry).claims
         except (JoseError, ValueError, TypeError, RecursionError):
             continue

@@ -21,7 +21,7 @@ NF_SET = "set1.nssfset.5gc.mnc001.mcc001"
 SESSION = {"pdu": {"snssai": "1"}}
 
 
-def bearer(key=KEY, algorithm="RS256", **claims):
+def bearer(key=KEY, algorithm="RS256", header=None, **claims):
     usual = {
         "iss": NRF,
         "sub": AMF,
@@ -30,7 +30,8 @@ def bearer(key=KEY, algorithm="RS256", **claims):
         "exp": time.time() + 600,
     }
     payload = {name: value for name, value in (usual | claims).items() if value is not None}
-    return {"authorization": f"Bearer {jwt.encode({'alg': algorithm}, payload, key, algorithms=[algorithm])}"}
+    token = jwt.encode({"alg": algorithm} | (header or {}), payload, key, algorithms=[algorithm])
+    return {"authorization": f"Bearer {token}"}
 
 
 @pytest.fixture(scope="module")
@@ -49,6 +50,8 @@ def guarded(tmp_path_factory):
     [
         {},
         {"algorithm": "PS384"},
+        {"header": {"typ": "JOSE", "x5c": ["A" * 1200]}},
+        {"producerNsiList": ["broadband-1"]},
         {"aud": [OTHER_AMF, OWN_ID]},
         {"producerSnssaiList": [snssai("1"), snssai("9")], "producerPlmnId": plmn("001-01"), "producerNfSetId": NF_SET},
     ],
@@ -111,6 +114,20 @@ def test_a_token_is_held_to_its_scope_and_slices_even_for_a_remembered_answer(gu
             403,
             'Bearer error="insufficient_scope"',
         )
+
+
+@pytest.mark.parametrize("claims", [{"producerSnssaiList": [snssai("1")]}, {"producerNsiList": ["broadband-1"]}])
+def test_a_token_for_one_slice_learns_nothing_of_another_alone(guarded, peer, claims):
+    headers = bearer(**claims)
+    attempts = [
+        guarded.select(headers, pdu={"snssai": "4"}),
+        guarded.select(headers, nf_type="NSSF", pdu={"snssai": "1", "home": "4", "roaming": "HOME_ROUTED_ROAMING"}),
+        guarded.select(headers, registration={"requested": ["4"]}),
+        guarded.select(headers, other_purpose=["1", "4"]),
+        guarded.follow_replacements(peer.url, wish={"snssaiToSubscribe": [snssai("4")]}, headers=headers),
+    ]
+    assert {refusal(response) for response in attempts} == {(403, "NOT_AUTHORIZED")}
+    assert guarded.select(headers, registration={"requested": ["1", "4"]}).status_code == 200
 
 
 async def test_a_remembered_token_still_expires(guarded):

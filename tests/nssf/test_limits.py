@@ -85,7 +85,8 @@ def test_many_overlapping_ranges_and_nsags(capped):
         nsag = {"nsagIds": [number % 256], "snssaiList": [{"sst": 1}]} | tas
         return supported(number, "1", nsagInfos=[nsag], **tas)
 
-    body = json.dumps({"supportedNssaiAvailabilityData": [item(n) for n in range(3000)], "supportedFeatures": "1"})
+    body = json.dumps({"supportedNssaiAvailabilityData": [item(n) for n in range(1400)], "supportedFeatures": "1"})
+    # Just within the limit on overlaps.
     assert capped.http.put(URL, content=gzip.compress(body.encode()), headers=GZIP).status_code == 200
     assert capped.put(GOOD).status_code == 200
 

@@ -3,10 +3,13 @@
 import asyncio
 import contextlib
 import gzip
+import socket
 
+import h2.connection
 import httpx
 import msgspec
 import pytest
+from hyperframe.frame import Frame, GoAwayFrame, HeadersFrame
 
 from shared.http.app import json_response, make_app, read_json
 from shared.http.client import HttpClient, Unreachable
@@ -15,7 +18,7 @@ from shared.http.serve import CannotListen, listen, serving
 from shared.identifiers import Snssai
 from shared.settings import Capacity, ClientTls, ServerTls
 from testbed.processes import free_address
-from tests.support.waiting import eventually
+from tests.support.waiting import PATIENCE, eventually
 
 JSON = {"content-type": "application/json"}
 
@@ -93,6 +96,7 @@ async def test_paths_methods_and_queries(client):
     assert (await client.get("/wishes/a")).headers["allow"] == "POST"
     assert "16 KiB" in (await client.get("/slow?" + "a" * 16385)).json()["detail"]
     assert [(await client.get(path)).status_code for path in ("/healthz", "/readyz")] == [200, 200]
+    assert [(await client.head(path)).status_code for path in ("/healthz", "/nowhere")] == [200, 404]
 
 
 async def test_a_body_that_never_finishes_is_refused(engine):
@@ -130,6 +134,72 @@ async def test_stopping_lets_a_request_finish(engine):
             await eventually(lambda: server.edge.shedder.in_progress)
             asyncio.get_running_loop().call_later(0.3, server.release.set)
         assert (await request).status_code == 200
+
+
+def h2_request(connection, stream, path):
+    fields = {":method": "GET", ":scheme": "http", ":authority": "x", ":path": path}
+    connection.send_headers(stream, fields.items(), end_stream=True)
+    return connection.data_to_send()
+
+
+def h2_client():
+    connection = h2.connection.H2Connection()
+    connection.initiate_connection()
+    return connection
+
+
+async def test_a_connection_that_the_client_ends_is_closed(engine):
+    async with Server(engine).running() as server:
+        for sent in (b"", b"GET /healthz HTTP/1.1\r\nhost: x\r\n\r\n", h2_request(h2_client(), 1, "/healthz")):
+            reader, writer = await asyncio.open_connection(*server.address)
+            writer.write(sent)
+            assert not sent or await reader.read(1)
+            writer.write_eof()
+            await asyncio.wait_for(reader.read(), PATIENCE)  # until the server's end closes too
+            writer.close()
+
+
+async def test_a_client_that_leaves_before_its_answer_holds_nothing(engine):
+    async with Server(engine).running() as server:
+        with socket.create_connection(server.address) as connection:
+            connection.sendall(h2_request(h2_client(), 1, "/slow"))
+            await eventually(lambda: server.edge.shedder.in_progress)
+        await asyncio.sleep(0.1)
+        server.release.set()
+        await eventually(lambda: not server.edge.shedder.in_progress)
+
+
+async def test_stopping_warns_an_http2_client_and_answers_what_crosses_the_warning(monkeypatch):
+    monkeypatch.setattr("shared.http.hypercorn_engine._ROUND_TRIP_SECONDS", 0.5)
+    server, client, seen = Server("hypercorn"), h2_client(), []
+
+    async def converse(reader, writer):
+        with contextlib.closing(writer), contextlib.suppress(asyncio.IncompleteReadError):
+            while True:
+                frame, length = Frame.parse_frame_header(memoryview(await reader.readexactly(9)))
+                frame.parse_body(memoryview(await reader.readexactly(length)))
+                if isinstance(frame, HeadersFrame):
+                    seen.append(f"answer {frame.stream_id}")
+                elif isinstance(frame, GoAwayFrame):
+                    seen.append(f"go away after {frame.last_stream_id}")
+                    writer.write(h2_request(client, 3, "/healthz") if len(seen) == 2 else b"")
+
+    async with server.running():
+        reader, writer = await asyncio.open_connection(*server.address)
+        writer.write(h2_request(client, 1, "/healthz"))
+        conversation = asyncio.create_task(converse(reader, writer))
+        await eventually(lambda: seen)
+    await conversation
+    assert seen == ["answer 1", f"go away after {2**31 - 1}", "answer 3", "go away after 3"]
+
+
+async def test_a_request_whose_head_never_ends_loses_its_connection(engine, monkeypatch):
+    monkeypatch.setattr(f"shared.http.{engine}_engine.HEAD_SECONDS", 1)
+    async with Server(engine).running() as server:
+        reader, writer = await asyncio.open_connection(*server.address)
+        writer.write(b"GET /healthz HTTP/1.1\r\nhost")
+        assert b"200" not in await asyncio.wait_for(reader.read(), PATIENCE)
+        writer.close()
 
 
 async def test_the_client_reconnects_after_its_peer_restarts():

@@ -88,7 +88,7 @@ def test_the_values(read, path):
     assert (factory.name, factory.areas, factory.alternative) == ("factory", {"plant"}, "broadband")
     assert (factory.has_dnn("FACTORY"), factory.has_dnn("internet")) == (True, False)
     assert (factory.instances[0].weight, factory.nsags) == (3, (1,))
-    assert factory.restricted[0].names(Plmn("208", "93"))
+    assert factory.restricted[0].plmns == "all"
     assert factory.windows[0].start == datetime(2027, 1, 31, 8, tzinfo=UTC)
     assert file.amf_sets["001-01-0a-001"].slices == {"factory"}
     assert file.partner(Plmn("208", "93")).map == {Snssai(1, "0000aa"): "factory"}

@@ -101,6 +101,25 @@ async def test_a_lock_has_one_holder(store_location):
     assert most == 1
 
 
+async def test_a_busy_replica_does_not_take_a_lock_again_before_one_that_waits(postgres_url):
+    order = []
+
+    async def take(store, name):
+        async with store.lock("turn"):
+            order.append(name)
+
+    async with opened(postgres_url) as busy, opened(postgres_url) as patient:
+        async with busy.lock("turn"):
+            waiting = asyncio.create_task(take(patient, "patient"))
+            probe = await asyncpg.connect(postgres_url)
+            held = "SELECT count(*) = 2 FROM pg_locks WHERE locktype = 'advisory'"
+            await eventually(lambda: probe.fetchval(held))
+            await probe.close()
+        await take(busy, "busy")
+        await waiting
+    assert order == ["patient", "busy"]
+
+
 async def test_while_postgres_is_down_reads_go_on_and_locks_are_lost(postgres, postgres_url):
     async with opened(postgres_url) as store:
         await put(store, "a", 1)

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from shared.identifiers import Plmn, Tai
-from shared.tracking import TaMap, TaSet, cut
+from shared.tracking import TaMap, TaSet, cut, overlaps_exceed
 
 EVERY_TA = range(-1, 40)
 spans = st.lists(st.tuples(st.integers(0, 30), st.integers(0, 6)).map(lambda pair: (pair[0], sum(pair))), max_size=5)
@@ -29,9 +29,14 @@ def test_a_set(written):
 
 @seeded
 @given(spans, spans)
-def test_union_and_intersection(one, other):
+def test_union(one, other):
     assert set(TaSet.union([TaSet(one), TaSet(other)])) == members(one) | members(other)
-    assert set(TaSet(one) & TaSet(other)) == members(one) & members(other)
+
+
+def test_overlaps_are_counted_at_the_start_of_each_span():
+    apart, nested = [TaSet([(n, n + 1)]) for n in range(4)], [TaSet([(n, 9)]) for n in range(4)]
+    assert [overlaps_exceed(apart, limit) for limit in (3, 4)] == [True, False]
+    assert [overlaps_exceed(nested, limit) for limit in (9, 10)] == [True, False]
 
 
 @seeded

@@ -7,7 +7,7 @@ import httpx
 import yaml
 
 from testbed.processes import Process, free_address
-from tests.support.queries import AMF, digest, show, snssai, tai, target
+from tests.support.queries import AMF, digest, plmn, show, snssai, tai, target
 from tests.support.waiting import eventually
 
 AVAILABILITY = "/nnssf-nssaiavailability/v1/nssai-availability"
@@ -113,6 +113,10 @@ class Nssf(Process):
 
 def supported(tac, *slices, **members):
     return {"tai": tai(tac), "supportedSnssaiList": [snssai(text) for text in slices]} | members
+
+
+def tac_range(first, last):
+    return {"plmnId": plmn("001-01"), "tacRangeList": [{"start": f"{first:06x}", "end": f"{last:06x}"}]}
 
 
 def by_tac(body):

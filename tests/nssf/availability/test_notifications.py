@@ -1,7 +1,7 @@
 from datetime import UTC, datetime, timedelta
 
 from tests.support.mock_nf import MockNf
-from tests.support.nssf import ALL_FEATURES, AVAILABILITY, STATUS, Nssf, by_tac
+from tests.support.nssf import ALL_FEATURES, AVAILABILITY, STATUS, Nssf, by_tac, supported, tac_range
 from tests.support.openapi import assert_fits, needs_openapi
 from tests.support.queries import AMF, OTHER_AMF, snssai
 from tests.support.waiting import eventually
@@ -38,6 +38,35 @@ async def test_an_amf_hears_of_others_changes_but_not_its_own_nor_of_other_tas(n
     nssf.http.delete(f"{AVAILABILITY}/{AMF}")
     nssf.switch("disable", "video")
     assert by_tac(await nth(peer, 2)) == {ELSEWHERE: ["1"]}
+
+
+async def test_an_amf_hears_when_the_operator_drops_its_report(nssf, peer):
+    nssf.report({ELSEWHERE: ["1"]})
+    nssf.subscribe(peer.url, ELSEWHERE, amfId=AMF)
+    nssf.admin.delete(f"/admin/v1/reports/{AMF}")
+    assert by_tac(await nth(peer, 1)) == {ELSEWHERE: ["1", "1-010203"]}
+
+
+async def test_a_status_that_is_too_large_holds_back_no_other_event(nssf, peer):
+    whole_set = {"amfSetId": "001-01-02-002", "allAmfSetTaiInd": True}
+    nssf.follow_replacements(peer.url, additionalEvents=[STATUS], **whole_set)
+    wide = supported(1, "1", taiRangeList=[tac_range(0x100000, 0x1FFFFF)])
+    nssf.put({"supportedNssaiAvailabilityData": [wide], "supportedFeatures": "1"}, OTHER_AMF).raise_for_status()
+    nssf.switch("disable", "factory")
+    assert (await nth(peer, 1))["altNssai"] == [FACTORY_DOWN]
+    await eventually(lambda: nssf.status()["subscriptions"][0]["delivered"])
+    assert "limit of 100,000" in nssf.status()["subscriptions"][0]["error"]
+    assert nssf.metric("nssf_notification_backlog") == 1
+    nssf.http.delete(f"{AVAILABILITY}/{OTHER_AMF}")
+    assert 0x100 in by_tac(await nth(peer, 2))
+    await eventually(nssf.is_settled)
+
+
+async def test_a_404_from_a_proxy_on_the_way_ends_nothing(nssf, peer):
+    peer.answer = lambda _: (404, None, {"server": "SCP-1"}) if len(peer.seen) == 1 else 204
+    nssf.subscribe(peer.url, ELSEWHERE)
+    nssf.switch("disable", "video")
+    assert await nth(peer, 2) == await nth(peer, 1)
 
 
 async def test_an_empty_status_goes_only_to_those_with_eanan(nssf, peer):

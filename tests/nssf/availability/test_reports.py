@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import httpx
 import pytest
 
-from tests.support.nssf import ALL_FEATURES, AVAILABILITY, by_tac, refusal, supported
+from tests.support.nssf import ALL_FEATURES, AVAILABILITY, Nssf, by_tac, refusal, supported, tac_range
 from tests.support.openapi import assert_fits, needs_openapi
 from tests.support.queries import AMF, OTHER_AMF, plmn, snssai, tai
 
@@ -198,3 +198,21 @@ def test_concurrent_patches_all_land(nssf):
     with ThreadPoolExecutor(10) as pool:
         assert {response.status_code for response in pool.map(add, range(2, 32))} == {200}
     assert list(by_tac(nssf.patch(URL, NO_CHANGE).json())) == list(range(1, 32))
+
+
+def test_ranges_that_overlap_thousands_deep_are_refused(nssf):
+    nested = [{"taiRangeList": [tac_range(n, 0xFFFFF)]} for n in range(1500)]
+    nsags = [each | {"nsagIds": [n % 256], "snssaiList": [snssai("1")]} for n, each in enumerate(nested)]
+    up_to = [[{"sst": 1, "sdRanges": [{"start": "000000", "end": f"{0x20000 + n:06x}"}]}] for n in range(1500)]
+    lists = [supported(1, **each) | {"supportedSnssaiList": slices} for each, slices in zip(nested, up_to, strict=True)]
+    for items in ([supported(1, "1", nsagInfos=nsags)], lists):
+        refused = nssf.put({"supportedNssaiAvailabilityData": items, "supportedFeatures": "1"})
+        assert (refused.status_code, "limit of 1,000,000 times" in refused.text) == (413, True)
+    assert nssf.status()["amfs"] == []
+
+
+def test_with_no_tai_a_report_on_one_ta_refuses_nothing(tmp_path):
+    with Nssf(tmp_path, {"plmns": ["001-01"], "slices": {"a": {"snssai": "1"}, "b": {"snssai": "4"}}}) as nssf:
+        nssf.report({1: ["1"]}, OTHER_AMF)
+        answer = nssf.select(registration={"requested": ["1", "4"]}).json()
+    assert (len(answer["allowedNssaiList"][0]["allowedSnssaiList"]), answer["candidateAmfList"]) == (2, [AMF])

@@ -104,3 +104,9 @@ async def test_the_limit_and_the_allow_list_hold_for_redirects_too(tmp_path, pee
         error = await eventually(lambda: nssf.status()["subscriptions"][0]["error"])
         assert "nssf.subscriptions.callbacks" in error
         assert not peer.requests(path="/elsewhere")
+
+
+@pytest.mark.parametrize(("host", "named"), [("nssf_1:7777", "nssf_1:7777"), ("a/b", None)])
+def test_location_names_the_host_that_was_called(nssf, peer, host, named):
+    location = nssf.subscribe(peer.url, 1, headers={"host": host}).headers["location"]
+    assert location.startswith(f"http://{named or nssf.address}{SUBSCRIPTIONS}/")

@@ -1,6 +1,7 @@
 import asyncio
 import itertools
 import json
+from datetime import UTC, datetime, timedelta
 
 import httpx
 import pytest
@@ -10,7 +11,7 @@ from shared.identifiers import Plmn
 from tests.support.mock_nf import MockNf
 from tests.support.nssf import SUBSCRIPTIONS, Nssf, refusal, sample_network
 from tests.support.openapi import assert_fits, needs_openapi
-from tests.support.queries import digest, plmn, snssai, target
+from tests.support.queries import digest, plmn, show, snssai, target
 from tests.support.waiting import eventually
 
 ANSWER = {"nsiInformation": {"nrfId": "http://127.0.0.20:7777/nnrf-disc/v1/nf-instances", "nsiId": "far"}}
@@ -136,3 +137,32 @@ async def test_two_of_ours_select_and_pass_on_replacements(tmp_path, peer):
         await eventually(lambda: not home.status()["subscriptions"])
         home.stop()
         assert refusal(visited.select(**home_routed())) == (504, "TARGET_NF_NOT_REACHABLE")
+
+
+@pytest.mark.parametrize(("to_a_patch", "comes_back"), [(405, []), (404, ["1-0000bb"])])
+async def test_what_is_replaced_outlasts_a_new_subscription_at_home(tmp_path, peer, to_a_patch, comes_back):
+    """405: it cannot renew. 404: it has forgotten us, and then repeats only one of the two."""
+
+    async def answer(seen):
+        if seen.method != "POST":
+            return to_a_patch if seen.method == "PATCH" else 204
+        down = {1: ["1-0000aa", "1-0000bb"]}.get(len(home.requests("POST")), ["1-0000aa"] * bool(comes_back))
+        news = {"altNssai": [{"snssai": snssai(text), "status": "UNAVAILABLE"} for text in down]}
+        async with httpx.AsyncClient(trust_env=False) as client:
+            await client.post(seen.json["nfNssaiAvailabilityUri"], json=news)
+        return 201, {"subscriptionId": "s", "expiry": (datetime.now(UTC) + timedelta(seconds=2)).isoformat()}
+
+    with MockNf(answer) as home, Nssf(tmp_path, visited_network(home.url)) as visited:
+        visited.follow_replacements(peer.url, wish={"plmnId": plmn("208-93")})
+        await eventually(lambda: len(home.requests("POST")) >= 4)
+    told = [(show(each["snssai"]), each["status"]) for body in peer.bodies() for each in body["altNssai"]]
+    down = [("1-0000aa", "UNAVAILABLE"), ("1-0000bb", "UNAVAILABLE")]
+    assert told == down + [(text, "AVAILABLE") for text in comes_back]
+
+
+def test_an_nssf_that_asks_for_a_roamer_is_held_to_the_agreement_and_never_forwarded(pair):
+    visited, home = pair
+    ask = home_routed("1-010203") | {"nf_type": "NSSF"}
+    assert visited.select(**ask | {"home": "310-410"}).status_code == 403
+    assert visited.select(**ask).status_code == 200
+    assert not home.requests("GET")

@@ -10,7 +10,7 @@ from shared.identifiers import Snssai
 Groups = frozenset[str] | None  # None: fits with all
 
 
-class Subscription:
+class SubscribedSlices:
     __slots__ = ("_here", "_info", "defaults", "entries", "unmapped")
 
     def __init__(self, here: Situation, info: UeSliceInfo) -> None:

@@ -1,6 +1,6 @@
 import pytest
 
-from nssf.availability.callbacks import parse_allowed, refusal
+from nssf.destinations import parse_allowed, why_forbidden
 
 ALLOWED = [parse_allowed(text) for text in ("10.0.0.0/8", "amf.example", "*.core.example")]
 
@@ -24,7 +24,7 @@ ALLOWED = [parse_allowed(text) for text in ("10.0.0.0/8", "amf.example", "*.core
     ],
 )
 def test_never_allowed(uri):
-    assert refusal(uri, None)
+    assert why_forbidden(uri, None)
 
 
 @pytest.mark.parametrize(
@@ -38,10 +38,10 @@ def test_never_allowed(uri):
     ],
 )
 def test_the_allow_list(host, passes):
-    assert refusal(f"https://{host}:8443/x", None) is None
-    assert (refusal(f"https://{host}:8443/x", ALLOWED) is None) == passes
+    assert why_forbidden(f"https://{host}:8443/x", None) is None
+    assert (why_forbidden(f"https://{host}:8443/x", ALLOWED) is None) == passes
 
 
 def test_a_name_is_judged_by_what_it_resolves_to():
-    assert refusal("http://amf.example/", ALLOWED, ["10.0.0.1"]) is None
-    assert "link-local" in refusal("http://amf.example/", ALLOWED, ["10.0.0.1", "169.254.169.254"])
+    assert why_forbidden("http://amf.example/", ALLOWED, ["10.0.0.1"]) is None
+    assert "link-local" in why_forbidden("http://amf.example/", ALLOWED, ["10.0.0.1", "169.254.169.254"])

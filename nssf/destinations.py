@@ -1,4 +1,4 @@
-"""Where a notification may be sent. A subscriber must not be able to aim the NSSF at a metadata service."""
+"""Where a request may be sent. A subscriber or a redirect must not be able to aim the NSSF at a metadata service."""
 
 import ipaddress
 import re
@@ -22,7 +22,7 @@ def parse_allowed(text: str) -> Allowed:
     raise ValueError(f"{text!r} is not an address, network or name; write 10.0.0.0/8, amf.example or *.example")
 
 
-def refusal(uri: str, allowed: Sequence[Allowed] | None, resolved: Sequence[str] = ()) -> str | None:
+def why_forbidden(uri: str, allowed: Sequence[Allowed] | None, resolved: Sequence[str] = ()) -> str | None:
     """Why this URI may not be called, or None. `resolved` are the addresses of its host, once they are known."""
     try:
         parts = urlsplit(uri)
