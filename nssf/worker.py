@@ -32,6 +32,8 @@ from shared.store import Store
 
 # While a thread builds a snapshot, the event loop waits this long for the interpreter after each system call.
 _SWITCH_SECONDS = 0.0005
+# With Python's 700, the requests in flight alone bring on a full collection every few seconds, which stalls them all.
+_ALLOCATIONS_PER_COLLECTION = 10_000
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,7 @@ async def working(file: NssfFile, instance_id: str, listener: socket.socket) -> 
     client_tls = settings.tls and settings.tls.client
     raise_file_limit()
     sys.setswitchinterval(_SWITCH_SECONDS)
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     async with (
         HttpClient(server, http2=True, tls=client_tls) as nf_client,
         HttpClient(server, tls=client_tls) as key_client,

@@ -57,6 +57,9 @@ class SupportedData(Wire, frozen=True):
     tai_range_list: Some[TaiRange] = ()
     nsag_infos: Some[NsagInfo] = ()
 
+    def __post_init__(self) -> None:
+        """Python code, however little, lets the event loop run while a thread decodes thousands of these."""
+
 
 class AvailabilityInfo(Wire, frozen=True):
     supported_nssai_availability_data: Some[SupportedData]

@@ -35,6 +35,7 @@ def rates(rig: Rig) -> None:
         }
         loads = {name: Load(rig.folder, url, workload) for name, (url, workload) in plan.items() if url}
         loads["with a token: session, 1,000 URIs"] = Load(rig.folder, guarded.url, sessions(_REPEATED), bearer)
+        loads["with a token: fixed answer"] = Load(rig.folder, fixed.url, sessions(_REPEATED), bearer)
         runs = rig.alternate(loads)
     for name, base in (
         ("session, 1,000 URIs", "peer: session, 1,000 URIs"),
@@ -42,6 +43,7 @@ def rates(rig: Rig) -> None:
         ("registration, none repeated", "peer: session, none repeated"),
         ("registration, no decision reused", "peer: session, none repeated"),
         ("with a token: session, 1,000 URIs", "session, 1,000 URIs"),
+        ("with a token: fixed answer", "fixed answer"),
     ):
         if base in runs:
             show(
@@ -54,14 +56,13 @@ def hypercorn(rig: Rig) -> None:
     """The default engine against its own ceiling."""
     with rig.nssf(small_network(), engine="hypercorn") as ours, rig.serving(rig.fixed("hypercorn")) as fixed:
         show("idle memory", f"{megabytes(ours):.0f} MB")
-        ceiling, *others = rig.alternate(
-            {
-                "fixed answer": Load(rig.folder, fixed.url, sessions()),
-                "session, none repeated": Load(rig.folder, ours.url, sessions()),
-                "registration, none repeated": Load(rig.folder, ours.url, registrations()),
+        for name, workload in (("session", sessions()), ("registration", registrations())):
+            loads = {
+                f"{name}, none repeated": Load(rig.folder, ours.url, workload),
+                "a fixed answer to the same URIs": Load(rig.folder, fixed.url, workloads.answered_alike(workload)),
             }
-        ).values()
-    show("session, registration / fixed answer", ", ".join(f"{run.rate / ceiling.rate:.2f}" for run in others))
+            run, ceiling = rig.alternate(loads).values()
+            show(f"{name} / fixed answer", f"{run.rate / ceiling.rate:.2f}")
 
 
 def large(rig: Rig) -> None:
@@ -91,8 +92,8 @@ def _under_load(rig: Rig, ours: Nssf, areas: int) -> None:
     show("large / small", f"{big.rate / base.rate:.2f}")
     report = workloads.report(0, 10_000 // TAS_PER_AREA, 0)
     changes: dict[str, tuple[float, Callable[[], None]]] = {
-        "a report of 10,000 TAs": (4, lambda: rig.put_report(ours, 0, report)),
-        "a reload": (10, ours.reload),
+        "a report of 10,000 TAs": (5, lambda: rig.put_report(ours, 0, report)),
+        "a reload": (15, ours.reload),
     }
     for name, (seconds, change) in changes.items():
 

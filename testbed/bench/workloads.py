@@ -92,6 +92,11 @@ def registrations_from_strangers() -> Workload:
     return alike._replace(target=lambda number: alike.target(number).replace(amf_id(0), amf_id(number)))
 
 
+def answered_alike(workload: Workload) -> Workload:
+    """For the server that answers everything as a session."""
+    return workload._replace(is_right=_names_the_nrf)
+
+
 def _registration_infos() -> Iterator[Json]:
     for requested, subscribed in itertools.product(itertools.permutations(_FOUR), repeat=2):
         entries = [{"subscribedSnssai": each, "defaultIndication": each is _FOUR[0]} for each in subscribed]
