@@ -1,5 +1,6 @@
 """The little of ASGI that is used without Quart."""
 
+import functools
 from collections.abc import Awaitable, Callable, Iterable
 from typing import Any
 
@@ -16,10 +17,15 @@ Answer = tuple[Message, Message]  # the start and the body; engines leave them a
 
 
 def answer(status: int, media_type: str, body: bytes, headers: Iterable[tuple[str, str]] = ()) -> Answer:
-    fields = [(b"content-type", media_type.encode()), (b"content-length", b"%d" % len(body))]
+    return _start(status, media_type, len(body), tuple(headers)), {"type": "http.response.body", "body": body}
+
+
+@functools.lru_cache(1024)
+def _start(status: int, media_type: str, length: int, headers: tuple[tuple[str, str], ...]) -> Message:
+    """Shared between answers, so that a thousand kept ones still fit the processor's cache."""
+    fields = [(b"content-type", media_type.encode()), (b"content-length", b"%d" % length)]
     fields += [(name.encode(), value.encode()) for name, value in headers]
-    start = {"type": "http.response.start", "status": status, "headers": fields}
-    return start, {"type": "http.response.body", "body": body}
+    return {"type": "http.response.start", "status": status, "headers": fields}
 
 
 def problem_answer(problem: Problem, server: str) -> Answer:

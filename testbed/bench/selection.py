@@ -3,9 +3,10 @@
 import json
 import time
 from collections.abc import Callable
+from statistics import median
 
 from testbed.bench import workloads
-from testbed.bench.h2load import Load
+from testbed.bench.h2load import Load, Run
 from testbed.bench.rig import Nssf, Rig, megabytes, show, timed
 from testbed.bench.workloads import AREAS_PER_AMF, TAS_PER_AREA, Workload, registrations, sessions, small_network
 from testbed.issuer import Issuer
@@ -83,13 +84,19 @@ def large(rig: Rig) -> None:
 
 def _under_load(rig: Rig, ours: Nssf, areas: int) -> None:
     load = Load(rig.folder, ours.url, workloads.sessions_across(areas))
+    first: list[Run] = []
+    while sum(run.requests for run in first) < areas * TAS_PER_AREA:
+        first.append(load.run(1))
+    show("session, while each TA is asked about for the first time", f"{median(run.rate for run in first):,.0f}/s")
     with rig.nssf(small_network()) as small:
+        one_slice = workloads.sessions_across(areas, one_slice=True)
         loads = {
-            "session, none repeated": load,
-            "the same on the small network": Load(rig.folder, small.url, sessions()),
+            "session on the small network, in the same TAs": Load(rig.folder, small.url, one_slice),
+            "session, on one slice": Load(rig.folder, ours.url, one_slice),
+            "session, on each area's own slice": load,
         }
-        big, base = rig.alternate(loads).values()
-    show("large / small", f"{big.rate / base.rate:.2f}")
+        base, *runs = rig.alternate(loads).values()
+    show("large / small: one slice, own slices", ", ".join(f"{run.rate / base.rate:.2f}" for run in runs))
     report = workloads.report(0, 10_000 // TAS_PER_AREA, 0)
     changes: dict[str, tuple[float, Callable[[], None]]] = {
         "a report of 10,000 TAs": (5, lambda: rig.put_report(ours, 0, report)),

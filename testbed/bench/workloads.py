@@ -62,11 +62,15 @@ def sessions(distinct: int | None = None) -> Workload:
     return Workload(lambda number: template.replace("TAC", f"{number:06x}"), _names_the_nrf, distinct)
 
 
-def sessions_across(areas: int) -> Workload:
-    """Every TA of the large network in a shuffled order, each on its area's own slice; then again from another AMF."""
+def sessions_across(areas: int, *, one_slice: bool = False) -> Workload:
+    """Every TA of the large network in a shuffled order, then again from another AMF.
+
+    Each asks for its area's own slice, or all for the one that the small network has too.
+    """
     places = [(area, tac) for area in range(1, areas) for tac in _tacs(area)]
     random.Random(1).shuffle(places)
-    template = _target("pdu-session", {"sNssai": {"sst": 2, "sd": "OWN"}, "roamingIndication": "NON_ROAMING"})
+    snssai = _FOUR[0] if one_slice else {"sst": 2, "sd": "OWN"}
+    template = _target("pdu-session", {"sNssai": snssai, "roamingIndication": "NON_ROAMING"})
 
     def target(number: int) -> str:
         area, tac = places[number % len(places)]
