@@ -57,7 +57,8 @@ class Notifier:
                     await self._record_outcomes()
                     await self._end_expired()
                     await self._send_owed()
-                    await asyncio.sleep(_GATHER_SECONDS if self._sending else 0)
+                    # Each pass looks at every subscriber, so the more there are, the fewer passes.
+                    await asyncio.sleep(_GATHER_SECONDS * (1 + len(self._progress) / 250) if self._sending else 0)
                     await wait_for_event(self._wake, self._seconds_to_spare())
             finally:
                 await cancel(*(task for task, _, _ in self._sending.values()))
