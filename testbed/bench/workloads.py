@@ -108,7 +108,7 @@ def _registration_infos() -> Iterator[Json]:
 
 
 def _names_the_nrf(body: Json) -> bool:
-    return bool(body["nsiInformation"]["nrfId"].endswith("/nnrf-disc/v1/nf-instances"))
+    return bool(body.get("nsiInformation", {}).get("nrfId", "").endswith("/nnrf-disc/v1/nf-instances"))
 
 
 def _target(procedure: str, info: Json) -> str:

@@ -85,6 +85,8 @@ def test_the_demo_passes_whatever_the_shell_holds(tmp_path):
         "Every answer was as expected",
     ]
     assert re.search(".*".join(story), output, re.DOTALL), output
+    readme = (Path(__file__).parents[2] / "README.md").read_text()
+    assert re.search("```text\n(.*?)```", readme, re.DOTALL)[1] in output
 
 
 def test_a_wrong_answer_fails_the_demo(tmp_path):
