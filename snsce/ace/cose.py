@@ -36,16 +36,20 @@ class TokenKey:
     def open(self, token: bytes) -> dict[Any, Any]:
         """The claims, authentic but not yet checked. Raises a Problem."""
         try:
-            claims = parse_cbor(self._cose.decode(_encrypt0(token), self._key))
-        except (Problem, CWTError, ValueError):
+            protected, iv, ciphertext = _encrypt0(token)
+            # Not COSE.decode, which would look for a key with the header's `kid`. There is only one.
+            plaintext = self._key.decrypt(ciphertext, iv, cbor2.dumps(["Encrypt0", protected, b""]))
+            # These are the issuer's own bytes, and a claim that we do not know may hold any CBOR (RFC 8392 clause 3).
+            claims = cbor2.loads(plaintext)
+        except (Problem, CWTError, cbor2.CBORDecodeError, ValueError):
             claims = None
         if not isinstance(claims, dict):
             raise invalid_token("is not a CWT encrypted with the issuer's key and AES-CCM-16-64-128")
         return claims
 
 
-def _encrypt0(token: bytes) -> cbor2.CBORTag:
-    """The message with only what decryption needs, so that a header cannot choose another path."""
+def _encrypt0(token: bytes) -> tuple[bytes, bytes, bytes]:
+    """The protected header, the IV and the ciphertext (RFC 9052 clause 5.2)."""
     value = parse_cbor(token)
     for tag in (_CWT_TAG, _ENCRYPT0_TAG):
         if isinstance(value, cbor2.CBORTag) and value.tag == tag:
@@ -56,5 +60,5 @@ def _encrypt0(token: bytes) -> cbor2.CBORTag:
         ):
             iv = head.get(_IV, unprotected.get(_IV))
             if head.get(_ALG) == _AES_CCM_16_64_128 and _CRIT not in head and isinstance(iv, bytes):
-                return cbor2.CBORTag(_ENCRYPT0_TAG, [protected, {_IV: iv}, ciphertext])
+                return protected, iv, ciphertext
     raise ValueError

@@ -1,6 +1,6 @@
 """What an access token's claims must be (RFC 9200 clause 5.10.1.1)."""
 
-import math
+import sys
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,6 +41,6 @@ def check_claims(claims: dict[Any, Any], audience: str, now: float) -> Token:
 
 def _time(claims: dict[Any, Any], claim: Claim, default: float | None) -> float:
     value: Any = claims.get(claim, default)
-    if type(value) not in (int, float) or not math.isfinite(value):
+    if type(value) not in (int, float) or not abs(value) <= sys.float_info.max:
         raise invalid_token(f"has no valid {claim.name.lower()}")
     return float(value)

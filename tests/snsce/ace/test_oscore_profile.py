@@ -1,12 +1,15 @@
 """/authz-info and the OSCORE profile (RFC 9200, RFC 9203)."""
 
 import dataclasses
+import secrets
 import time
+import uuid
 
 import aiocoap
 import cbor2
 import pytest
 from aiocoap import Code
+from cryptography.hazmat.primitives.ciphers.aead import AESCCM
 
 from snsce.ace.keys import KeyId
 from snsce.ace.labels import Profile
@@ -40,6 +43,8 @@ async def test_an_unprotected_request_is_told_where_to_get_a_token(devices, meth
         ({4: "never"}, "4.01", "no valid exp"),
         ({4: float("inf")}, "4.01", "no valid exp"),
         ({4: float("nan")}, "4.01", "no valid exp"),
+        ({4: 10**400}, "4.01", "no valid exp"),
+        ({4: cbor2.CBORTag(1, 2**32)}, "4.01", "no valid exp"),
         ({5: 2**40}, "4.01", "not valid yet"),
         ({3: "other"}, "4.03", "another audience"),
         ({3: "snsce-2"}, "4.03", "another audience"),
@@ -62,6 +67,24 @@ async def test_a_token_with_a_bad_claim_is_refused(devices, claims, code, words)
     answer = await devices.stranger().ask(upload(devices.token(KEY, claims=claims)))
     assert answer.code.dotted == code
     assert words in detail(answer)
+
+
+@pytest.mark.parametrize(
+    ("protected", "unprotected", "more"),
+    [
+        ({4: b"issuer-key-1"}, {}, {}),
+        ({}, {4: b"issuer-key-1"}, {}),
+        ({3: 61, 16: "application/cwt", "private": 1}, {}, {}),
+        ({}, {}, {-70000: uuid.UUID(int=1), "home": cbor2.CBORTag(32, "coap://127.0.0.1")}),
+        ({}, {}, {-70000: {b"bytes as a key": cbor2.undefined}}),
+    ],
+)
+async def test_another_issuers_headers_and_claims_are_passed_over(devices, protected, unprotected, more):
+    claims = {3: "snsce", 4: time.time() + 60, 8: KEY.cnf(), 9: "snsce:robots", **more}
+    head, iv = cbor2.dumps({1: 10, **protected}), secrets.token_bytes(13)
+    sealed = AESCCM(devices.issuer.ace_key, 8).encrypt(iv, cbor2.dumps(claims), cbor2.dumps(["Encrypt0", head, b""]))
+    device = await devices.stranger().enrol(cbor2.dumps([head, {5: iv, **unprotected}, sealed]), KEY)
+    assert (await device.ask(put())).code is Code.CHANGED
 
 
 async def test_a_token_changed_in_any_byte_is_refused(devices):
