@@ -13,7 +13,7 @@ from shared.logs import refusals
 from shared.problem import Problem, try_later
 from shared.running import background
 from shared.settings import Address
-from snsce.coap.dtls import Session
+from snsce.coap.dtls import MAX_IDENTITY, Session
 from snsce.coap.endpoint import Endpoint, Handler, Peer
 from snsce.coap.problems import refusal
 from snsce.coap.records import (
@@ -100,6 +100,13 @@ class _Accepted:
 
     def receive(self, record: Record) -> None:
         self._identity = record.psk_identity or self._identity
+        if not self.dtls.established and len(self._identity or b"") > MAX_IDENTITY:
+            # OpenSSL would say decode_error, without asking us for a key.
+            detail = f"the PSK identity is longer than the limit of {MAX_IDENTITY} bytes; upload the token instead"
+            refusals.log(detail, during="DTLS handshake")
+            self._listener.udp.send(ILLEGAL_PARAMETER, self.route)
+            self.dtls.close("the identity is too long", notify=False)
+            return
         self.dtls.receive(record)
         if self.dtls.established:
             return

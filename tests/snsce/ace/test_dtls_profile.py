@@ -8,6 +8,7 @@ from aiocoap import Code
 from snsce.ace.keys import KeyId, PreSharedKey
 from snsce.ace.labels import Profile
 from snsce.coap import listeners
+from snsce.coap.records import records
 from testbed.issuer.ace import new_key
 from tests.support.coap import DtlsDevice, bare_upload, front, get, put, upload
 from tests.support.waiting import eventually
@@ -36,6 +37,26 @@ async def test_a_handshake_fails_without_a_good_token_and_its_key(devices):
     ):
         assert "illegal parameter" in (await devices.stranger(DtlsDevice).shake_hands(identity, KEY.secret)).closed
     assert "decrypt error" in (await devices.stranger(DtlsDevice).shake_hands(token, b"a guess")).closed
+
+
+async def test_an_identity_of_256_bytes_works_and_a_longer_one_is_refused_as_a_bad_token_is(devices):
+    class Longer(DtlsDevice):
+        """OpenSSL will not send such an identity, so one byte is added on the way."""
+
+        def transmit(self, datagram):
+            first = next(records(datagram))
+            if first.psk_identity:
+                body = (257).to_bytes(2) + first.psk_identity + b"x"
+                size = len(body).to_bytes(3)
+                message = first.body[:1] + size + first.body[4:9] + size + body
+                datagram = first.raw[:11] + len(message).to_bytes(2) + message + datagram[len(first.raw) :]
+            super().transmit(datagram)
+
+    tokens = (devices.token(KEY, claims={"padding": "x" * size}) for size in range(24, 200))
+    token = next(token for token in tokens if len(token) == 256)
+    assert "illegal parameter" in (await devices.stranger(Longer).shake_hands(token, KEY.secret)).closed
+    device = await devices.stranger(DtlsDevice).shake_hands(token, KEY.secret)
+    assert (await device.ask(put())).code is Code.CHANGED
 
 
 async def test_rights_end_with_the_token_and_then_the_session_does(devices, monkeypatch):
