@@ -14,9 +14,9 @@ _PLAIN_VALUES = (20, 21, 22, 25, 26, 27)  # false, true, null and the floats
 _TAGS = (16, 61)
 
 
-def parse_cbor(raw: bytes) -> Any:
+def parse_cbor(raw: bytes, *, text_keys: bool = False) -> Any:
     """One item and nothing after it, with no duplicate key. Raises a Problem."""
-    walk = _Walk(raw)
+    walk = _Walk(raw, text_keys)
     decoded_pairs = 0
 
     def count(_decoder: object, mapping: dict[Any, Any]) -> dict[Any, Any]:
@@ -47,8 +47,9 @@ def _malformed(fault: str) -> Problem:
 class _Walk:
     """Steps over the heads of the items (RFC 8949 clause 3), building nothing."""
 
-    def __init__(self, raw: bytes) -> None:
+    def __init__(self, raw: bytes, text_keys: bool) -> None:
         self._raw = raw
+        self._text_keys = text_keys
         self.position = 0
         self.pairs = 0
 
@@ -83,7 +84,9 @@ class _Walk:
         passed = 0
         while self._raw[self.position] != _BREAK if count is None else passed < count:
             if kind == _MAP:
-                if self.item(depth) not in (_UNSIGNED, _NEGATIVE, _TEXT):
+                if (key := self.item(depth)) != _TEXT and self._text_keys:
+                    raise _malformed("has a key that is not text; use the names of the JSON members")
+                if key not in (_UNSIGNED, _NEGATIVE, _TEXT):
                     raise _malformed("has a key that is neither text nor an integer")
                 self.pairs += 1
             self.item(depth)

@@ -87,7 +87,7 @@ class Configurations:
 def _parse(request: Message) -> AdaptationRequest:
     if request.opt.content_format == JSON:
         return decode(request.payload, AdaptationRequest)
-    return convert(parse_cbor(request.payload), AdaptationRequest)
+    return convert(parse_cbor(request.payload, text_keys=True), AdaptationRequest)
 
 
 def _render(code: Code, value: object, request: Message) -> Message:

@@ -66,7 +66,7 @@ async def test_json_and_accept(devices):
         (put(b"[" * 40, content_format=50), "4.00", "limit of 32"),
         (put(b'{"a":1,"a":2}', content_format=50), "4.00", "duplicate key"),
         (put([]), "4.00", "expected object"),
-        (put(BODY | {1: 2}), "4.00", "expected str"),
+        (put(BODY | {1: 2}), "4.00", "a key that is not text"),
         (put(BODY | {"dnn": b"bytes"}), "4.00", "/dnn"),
         (put(BODY | {"sliceId": {"sst": 256}}), "4.00", "/sliceId/sst"),
         (put(content_format=0), "4.15", "60 (CBOR)"),
