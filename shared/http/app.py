@@ -1,6 +1,7 @@
 """A Quart app whose every error is a problem answer, and the helpers that its routes use."""
 
 import asyncio
+import gc
 import gzip
 import io
 import logging
@@ -91,7 +92,12 @@ async def read_body(parse: Callable[[bytes], Value], media_type: str = JSON) -> 
     if coding == "identity" and len(raw) <= _SMALL:
         return parse(raw)
     async with current_app.extensions["large bodies"]:
-        return await asyncio.to_thread(lambda: parse(raw if coding == "identity" else _inflate(raw)))
+        # JSON has no cycles. A collection would only walk all of it, while every other request waits.
+        gc.disable()
+        try:
+            return await asyncio.to_thread(lambda: parse(raw if coding == "identity" else _inflate(raw)))
+        finally:
+            gc.enable()
 
 
 def _unsupported(name: str, reason: str, headers: Mapping[str, str]) -> Problem:

@@ -82,8 +82,9 @@ class Rig:
         address = free_address()
         return Process(["testbed.bench.fixed", engine, address], address, self.folder / f"fixed-{address.port}.log")
 
-    def put_report(self, server: Nssf, number: int, report: Json) -> None:
-        self.http.put(f"{server.url}{ROOT}/{amf_id(number)}", json=report).raise_for_status()
+    def put_report(self, server: Nssf, number: int, report: bytes) -> None:
+        url, headers = f"{server.url}{ROOT}/{amf_id(number)}", {"content-type": "application/json"}
+        self.http.put(url, content=report, headers=headers).raise_for_status()
 
     def alternate(self, loads: Mapping[str, Load]) -> dict[str, Run]:
         """Medians. Each round runs every load once, so that a noisy moment does not fall on one alone."""

@@ -46,14 +46,14 @@ def large_network(areas: int) -> Json:
     }
 
 
-def report(first_area: int, areas: int, set_number: int) -> Json:
+def report(first_area: int, areas: int, set_number: int) -> bytes:
     """TA by TA, as an AMF without ONSSAI writes it."""
     items = [
         {"tai": _tai(tac), "supportedSnssaiList": [_FOUR[0], _own(area)] if area else [_FOUR[0]]}
         for area in range(first_area, first_area + areas)
         for tac in _tacs(area)
     ]
-    return {"supportedNssaiAvailabilityData": items, "amfSetId": f"001-01-01-{set_number:03x}"}
+    return json.dumps({"supportedNssaiAvailabilityData": items, "amfSetId": f"001-01-01-{set_number:03x}"}).encode()
 
 
 def sessions(distinct: int | None = None) -> Workload:
