@@ -93,7 +93,7 @@ class Sqlite:
         # Stored callback URIs act as secrets. SQLite gives its side files the same mode.
         with contextlib.suppress(OSError):
             self._path.touch(0o600, exist_ok=False)
-        self._connection = connection = sqlite3.connect(self._path, _BUSY_SECONDS, isolation_level=None)
+        self._connection = connection = sqlite3.connect(self._path, timeout=_BUSY_SECONDS, isolation_level=None)
         self._pending_migrations()  # refuse before anything is written
         if connection.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
             raise StoreUnavailable(f"the store {self.name} {_ADVICE[sqlite3.SQLITE_CORRUPT]}")
