@@ -72,6 +72,7 @@ async def _until_signalled(work: Coroutine[Any, Any, None]) -> int | None:
         asyncio.get_running_loop().add_signal_handler(number, signals.put_nowait, number)
     working, signalled = asyncio.create_task(work), asyncio.create_task(signals.get())
     await asyncio.wait((working, signalled), return_when=asyncio.FIRST_COMPLETED)
+    await asyncio.wait([signalled], timeout=_WATCH_SECONDS)  # a server can die of Ctrl-C before our loop hears of it
     if not signalled.done():
         working.result()
         return None

@@ -1,5 +1,6 @@
 """`testbed demo` and `testbed up`, as a user runs them."""
 
+import asyncio
 import contextlib
 import json
 import os
@@ -14,6 +15,8 @@ from pathlib import Path
 import pytest
 
 import testbed
+from shared.errors import Failure
+from testbed.demo.commands import _until_signalled
 from testbed.demo.servers import USUAL_PORTS
 from tests.support.waiting import eventually
 
@@ -111,6 +114,14 @@ async def test_a_signal_while_the_servers_start_stops_them(tmp_path, send, numbe
         code, output, errors = demo.finish()
     assert (code, errors) == (128 + number, "")
     assert "as expected" not in output
+
+
+def test_a_failure_that_ctrl_c_caused_is_not_reported():
+    async def lose_a_server_to_ctrl_c():
+        signal.raise_signal(signal.SIGINT)
+        raise Failure("testbed core did not start")
+
+    assert asyncio.run(_until_signalled(lose_a_server_to_ctrl_c())) == signal.SIGINT
 
 
 def test_what_up_prints_can_be_pasted_and_ctrl_c_is_clean(tmp_path):
