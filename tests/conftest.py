@@ -6,6 +6,7 @@ import socket
 import pytest
 
 from tests.support.certificates import Authority
+from tests.support.postgres import Postgres
 
 _database_numbers = itertools.count()
 
@@ -29,8 +30,6 @@ def loopback_only(monkeypatch):
 
 @pytest.fixture(scope="session")
 def postgres():
-    from tests.support.postgres import Postgres
-
     with Postgres() as server:
         yield server
 

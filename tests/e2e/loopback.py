@@ -89,10 +89,6 @@ class Container:
 
 
 class _GuardedPostgres(Postgres):
-    @property
-    def programs(self):
-        return self._bin
-
     def require(self, password):
         where = ("-h", self.address.host, "-p", str(self.address.port), "-U", "postgres")
         self._run("psql", *where, "-c", f"ALTER ROLE postgres PASSWORD '{password}'")

@@ -1,26 +1,32 @@
-"""A real PostgreSQL on loopback, from the binaries in the pixeltable-pgserver wheel."""
+"""A real PostgreSQL on loopback, with its own data, from the server programs that the system has."""
 
-import importlib.util
 import os
 import shutil
 import subprocess
 import tempfile
 from pathlib import Path
 
+import pytest
+
 from testbed.processes import free_address
+
+
+def _programs():
+    # Debian keeps the server off PATH, in a folder for each version.
+    debian = Path("/usr/lib/postgresql").glob("*/bin/postgres")
+    server = shutil.which("postgres") or max(debian, key=lambda path: float(path.parts[-3]), default=None)
+    if not server:
+        pytest.skip("install PostgreSQL's server; Debian and conda-forge have it in postgresql")
+    return Path(server).resolve().parent
 
 
 class Postgres:
     def __enter__(self):
+        self.programs = _programs()
         self._folder = Path(tempfile.mkdtemp(prefix="sliceplane-pg-"))
-        package = Path(importlib.util.find_spec("pixeltable_pgserver").origin).parent
-        self._bin = max(package.glob("pginstall*/bin"))
         self._user = {}
         if os.geteuid() == 0:
-            # PostgreSQL refuses to run as root, and another user may not be able to read the environment.
-            self._bin = shutil.copytree(self._bin.parent, self._folder / package.name / "pginstall") / "bin"
-            for libraries in package.parent.glob("pixeltable_pgserver.libs"):
-                shutil.copytree(libraries, self._folder / libraries.name)
+            # PostgreSQL refuses to run as root.
             shutil.chown(self._folder, "nobody")
             self._user = {"user": "nobody"}
         self.address = free_address()
@@ -47,6 +53,6 @@ class Postgres:
 
     def _run(self, program, *arguments):
         done = subprocess.run(
-            [self._bin / program, *arguments], cwd=self._folder, capture_output=True, text=True, **self._user
+            [self.programs / program, *arguments], cwd=self._folder, capture_output=True, text=True, **self._user
         )
         assert done.returncode == 0, done.stdout + done.stderr
