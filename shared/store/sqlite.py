@@ -51,10 +51,10 @@ class Sqlite:
         return self._transaction("BEGIN IMMEDIATE")
 
     async def fetch(self, statement: str, *arguments: object) -> Sequence[Any]:
-        return await self._run(lambda: self._connection.execute(statement.replace("$", "?"), arguments).fetchall())
+        return await self._run(lambda: self._connection.execute(statement, _by_name(arguments)).fetchall())
 
     async def executemany(self, statement: str, rows: Sequence[Sequence[object]]) -> None:
-        await self._run(lambda: self._connection.executemany(statement.replace("$", "?"), rows).close())
+        await self._run(lambda: self._connection.executemany(statement, map(_by_name, rows)).close())
 
     async def wait_for_change(self) -> None:
         await asyncio.sleep(_POLL_SECONDS)
@@ -114,6 +114,11 @@ class Sqlite:
         if tables and not version:
             raise StoreUnavailable(f"the store {self.name} is another program's database; name another file")
         return migrations.statements_after(version, self.name)
+
+
+def _by_name(arguments: Sequence[object]) -> dict[str, object]:
+    # To SQLite, $1 is a parameter named "1". Its own ?1 draws a false warning from early releases of Python 3.12.
+    return {str(number): value for number, value in enumerate(arguments, 1)}
 
 
 def _try_lock(file: BinaryIO) -> bool:
