@@ -8,10 +8,10 @@ import msgspec
 from nssf.settings import Auth, NssfFile
 from nssf.wire import Wire
 from shared.http.client import HttpClient
-from shared.identifiers import Plmn, Snssai
-from shared.problem import Problem
-from shared.tokens.bearer import TokenChecker, bearer_token, insufficient_scope, invalid_token
+from shared.tokens.bearer import TokenValidator, bearer_token, insufficient_scope, invalid_token
 from shared.tokens.keys import KeyRing
+from shared.wire.identifiers import Plmn, Snssai
+from shared.wire.problem import Problem
 
 SELECTION = "nnssf-nsselection"
 AVAILABILITY = "nnssf-nssaiavailability"
@@ -43,7 +43,7 @@ class Gate:
         source = auth.key or auth.jwks
         assert source
         audiences = ["NSSF", instance_id, instance_id.upper(), *([] if auth.audience is None else [auth.audience])]
-        self._checker = TokenChecker(KeyRing(source, client), auth.issuer, audiences)
+        self._checker = TokenValidator(KeyRing(source, client), auth.issuer, audiences)
         self._file = file
         self._remembered: dict[tuple[bytes | None, str], Access] = {}
 

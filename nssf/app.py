@@ -10,7 +10,7 @@ from werkzeug.exceptions import MethodNotAllowed
 from nssf.metrics import Tally, outcome_of
 from nssf.selection.wire import PATHS
 from shared.http.app import make_app
-from shared.problem import Problem
+from shared.wire.problem import Problem
 
 _APIS = ("/nnssf-nsselection/v2", "/nnssf-nsselection/v1", "/nnssf-nssaiavailability/v1", "/nssf-callbacks/v1")
 

@@ -16,11 +16,11 @@ from nssf.selection import explanation
 from nssf.selection.asking import Asked, query_string
 from nssf.settings import NssfFile
 from nssf.state import from_file
-from shared.cli import config_option, load_with_warnings, program
+from shared.cli.program import config_option, load_with_warnings, program
+from shared.cli.store import copy_store_command
 from shared.errors import Failure
 from shared.file.schema import file_schema
-from shared.problem import Problem
-from shared.store.commands import copy_store_command
+from shared.wire.problem import Problem
 
 
 @program("nssf")

@@ -12,7 +12,7 @@ from prometheus_client import generate_latest
 from prometheus_client.metrics_core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from shared.problem import Problem
+from shared.wire.problem import Problem
 
 Key = tuple[str, ...]  # a family, then the values of its labels
 Cell = list[float]  # one number that can be added to in place

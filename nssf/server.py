@@ -16,10 +16,10 @@ from nssf.peers.profile import instance_id
 from nssf.settings import DEFAULT_ADMIN, NssfFile, Settings
 from nssf.worker import Worker, working
 from shared import logs
-from shared.file.load import load
-from shared.http.edge import Edge
+from shared.http.admission import AdmissionMiddleware
 from shared.http.serve import CannotListen, listen, serving
-from shared.running import Signals, background, forever
+from shared.loading import load
+from shared.running import SignalHandlers, background, forever
 
 _NEED_A_RESTART = ("listen", "advertise", "id", "nf_set", "store", "admin", "engine", "workers", "nrf", "scp", "tls")
 
@@ -28,7 +28,7 @@ logger = logging.getLogger(__name__)
 
 async def serve(path: Path, flags: Mapping[str, Any]) -> None:
     """`flags` stand in for keys of the `nssf` section."""
-    signals = Signals()
+    signals = SignalHandlers()
     file, warnings = _load(path, flags)
     settings = file.nssf
     logs.configure(settings.log)
@@ -45,7 +45,9 @@ async def serve(path: Path, flags: Mapping[str, Any]) -> None:
         if admin_listener:
             admin = settings.admin or DEFAULT_ADMIN
             app = admin_app(admin, worker, crew, registration)
-            await stack.enter_async_context(serving(Edge(app), admin_listener, admin.tls, settings.engine))
+            await stack.enter_async_context(
+                serving(AdmissionMiddleware(app), admin_listener, admin.tls, settings.engine)
+            )
             logger.info("the console is at %s", admin.listen.url(secure=bool(admin.tls)))
         await stack.enter_async_context(crew.at_work())
         if registration:

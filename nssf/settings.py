@@ -8,16 +8,16 @@ from typing import Annotated
 from urllib.parse import urlsplit
 
 from nssf.destinations import Allowed, parse_allowed
-from shared.file.forms import Between, Count, Fault, Root, Seconds, TextOrEmpty, Uuid, Written, parse_root
+from shared.file.fields import ApiRoot, Bounds, Count, Parser, Seconds, TextOrEmpty, Uuid, Violation, parse_root
 from shared.http.serve import Engine
-from shared.network import Network
+from shared.model.network import Network
 from shared.settings import (
     Address,
-    Admin,
+    AdminSettings,
     Capacity,
     ClientTls,
     Listen,
-    Log,
+    LogSettings,
     PathOrUrl,
     ServerTls,
     StoreLocation,
@@ -25,7 +25,7 @@ from shared.settings import (
     missing_files,
 )
 
-DEFAULT_ADMIN = Admin(listen=Address("127.0.0.1", 7778))
+DEFAULT_ADMIN = AdminSettings(listen=Address("127.0.0.1", 7778))
 
 
 def _parse_advertise(text: str) -> str:
@@ -54,14 +54,14 @@ class Tls(ClientTls):
         cert, key = self.client_cert or self.cert, self.client_key or self.key
         return ClientTls(ca=self.ca, verify=self.verify, cert=cert, key=key)
 
-    def faults(self) -> Iterator[Fault]:
-        yield from super().faults()
+    def violations(self) -> Iterator[Violation]:
+        yield from super().violations()
         if not (self.cert or self.key or self.ca or self.client_ca or self.client_cert) and self.verify:
-            yield Fault((), "is empty; give cert and key, or remove it")
+            yield Violation((), "is empty; give cert and key, or remove it")
         if bool(self.client_cert) != bool(self.client_key):
-            yield Fault(("client_key",), "client_cert and client_key go together; give both")
+            yield Violation(("client_key",), "client_cert and client_key go together; give both")
         if self.client_ca and not self.cert:
-            yield Fault(("client_ca",), "needs a TLS listener; add cert and key")
+            yield Violation(("client_ca",), "needs a TLS listener; add cert and key")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,9 +71,9 @@ class Auth:
     issuer: Annotated[TextOrEmpty | None, 'The `iss` to require. Absent: any but none. "": none.'] = None
     audience: Annotated[TextOrEmpty | None, 'An `aud` to accept beside NSSF and our ID. "": none.'] = None
 
-    def faults(self) -> Iterator[Fault]:
+    def violations(self) -> Iterator[Violation]:
         if bool(self.key) == bool(self.jwks):
-            yield Fault((), "needs exactly one of key and jwks; write key: nrf.pem")
+            yield Violation((), "needs exactly one of key and jwks; write key: nrf.pem")
         yield from missing_files(self)
 
 
@@ -95,7 +95,7 @@ class Subscriptions:
     limit: Annotated[Count, "How many may exist."] = 10_000
     lifetime: Annotated[Seconds, "The longest expiry that is granted, in seconds."] = 86_400
     callbacks: Annotated[
-        tuple[Annotated[Allowed, Written(parse_allowed)], ...] | None,
+        tuple[Annotated[Allowed, Parser(parse_allowed)], ...] | None,
         "Where callbacks may point: addresses, networks, names and *.domains. Absent: anywhere not link-local.",
     ] = None
 
@@ -104,22 +104,22 @@ class Subscriptions:
 class Settings:
     listen: Annotated[Listen, "The address of the two services."] = Address("127.0.0.1", 7777)  # noqa: RUF009
     advertise: Annotated[
-        str | None, Written(_parse_advertise), "How others reach us: a host, host:port or URL. Absent: listen."
+        str | None, Parser(_parse_advertise), "How others reach us: a host, host:port or URL. Absent: listen."
     ] = None
     id: Annotated[Uuid | None, "Our NF instance ID. Absent: derived from the advertised address."] = None
     nf_set: Annotated[str | None, "The NF set that our replicas form, as set1.nssfset.5gc.mnc001.mcc001."] = None
     store: StoreLocation = Path("nssf.db")
-    admin: Annotated[Admin | None, "Absent: 127.0.0.1:7778, if that port is free."] = None
+    admin: Annotated[AdminSettings | None, "Absent: 127.0.0.1:7778, if that port is free."] = None
     engine: Annotated[Engine, "The HTTP server: granian is faster, hypercorn takes OAI's queries."] = "hypercorn"
-    workers: Annotated[int, Between(1, 256), "How many processes serve."] = 1
-    nrf: Annotated[Root | None, "The root URL of the NRF to register with."] = None
-    scp: Annotated[Root | None, "The root URL of an SCP to send every request through."] = None
+    workers: Annotated[int, Bounds(1, 256), "How many processes serve."] = 1
+    nrf: Annotated[ApiRoot | None, "The root URL of the NRF to register with."] = None
+    scp: Annotated[ApiRoot | None, "The root URL of an SCP to send every request through."] = None
     tls: Tls | None = None
     auth: Annotated[Auth | None, "When present, access tokens are required."] = None
     compat: Compat = field(default_factory=Compat)
     subscriptions: Subscriptions = field(default_factory=Subscriptions)
     capacity: Capacity = field(default_factory=Capacity)
-    log: Log = field(default_factory=Log)
+    log: LogSettings = field(default_factory=LogSettings)
 
     @property
     def server_tls(self) -> ServerTls | None:
@@ -141,9 +141,9 @@ class Settings:
         everywhere = self.listen.is_wildcard and is_loopback(host)
         return port == self.listen.port and (host == self.listen.host or local or everywhere)
 
-    def faults(self) -> Iterator[Fault]:
+    def violations(self) -> Iterator[Violation]:
         if self.admin and self.admin.listen == self.listen:
-            yield Fault(("admin", "listen"), "is the same as nssf.listen; give it another port")
+            yield Violation(("admin", "listen"), "is the same as nssf.listen; give it another port")
 
 
 def address_of(url: str) -> Address:
@@ -155,8 +155,8 @@ def address_of(url: str) -> Address:
 class NssfFile(Network):
     nssf: Settings = field(default_factory=Settings)
 
-    def faults(self) -> Iterator[Fault]:
-        yield from super().faults()
+    def violations(self) -> Iterator[Violation]:
+        yield from super().violations()
         nrfs = [
             (("slices", name, "instances", index, "nrf"), instance.nrf)
             for name, entry in self.slices.items()
@@ -165,4 +165,4 @@ class NssfFile(Network):
         amf_nrfs = [(("amf_sets", name, "nrf"), amf_set.nrf) for name, amf_set in self.amf_sets.items()]
         for path, nrf in (*nrfs, *amf_nrfs, (("nssf", "nrf"), self.nssf.nrf)):
             if nrf and self.nssf.is_own(nrf):
-                yield Fault(path, f"{nrf} is this NSSF's own address; give the NRF's", warning=True)
+                yield Violation(path, f"{nrf} is this NSSF's own address; give the NRF's", warning=True)

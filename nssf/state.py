@@ -17,8 +17,8 @@ from nssf.settings import NssfFile
 from nssf.snapshot.coverage import Coverage
 from nssf.snapshot.plan import Plan, Slices
 from nssf.snapshot.snapshot import Snapshot, dormant_at
-from shared.problem import Problem
 from shared.store import StoreUnavailable
+from shared.wire.problem import Problem
 
 Row = TypeVar("Row")
 Value = TypeVar("Value")

@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from re import _parser  # type: ignore[attr-defined]
 from typing import Any
 
-from shared.problem import too_large
-from shared.tracking import Span
+from shared.model.tracking import Span
+from shared.wire.problem import too_large
 
 MAX_LENGTH = 256
 MAX_STEPS = 500_000

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 from msgspec import Struct
 
 from nssf.tac_patterns import Budget, tac_spans
-from shared.identifiers import NON_EMPTY, Nid, Plmn, Tac, Tai
-from shared.problem import bad_input
-from shared.tracking import Span, TaSet
+from shared.model.tracking import Span, TaSet
+from shared.wire.identifiers import NON_EMPTY, Nid, Plmn, Tac, Tai
+from shared.wire.problem import bad_input
 
 Nids = Mapping[Plmn, str]
 

@@ -4,7 +4,7 @@ from typing import Annotated, TypeVar
 
 from msgspec import Struct
 
-from shared.identifiers import NON_EMPTY
+from shared.wire.identifiers import NON_EMPTY
 
 Item = TypeVar("Item")
 Some = Annotated[tuple[Item, ...], NON_EMPTY]

@@ -24,8 +24,8 @@ from nssf.records import TABLES
 from nssf.selection.endpoint import Selection
 from nssf.settings import NssfFile
 from shared import logs
+from shared.http.admission import AdmissionMiddleware
 from shared.http.client import HttpClient
-from shared.http.edge import Edge
 from shared.http.serve import serving
 from shared.running import background, forever, raise_file_limit
 from shared.store import Store
@@ -44,13 +44,13 @@ class Worker:
     sbi: Sbi
     reach: Reach
     gatekeeper: Gatekeeper
-    edge: Edge
+    admission: AdmissionMiddleware
 
     async def reload(self, file: NssfFile) -> None:
         gate = self.gatekeeper.gate_for(file)
         await self.live.reload(file)
         self.gatekeeper.gate = gate
-        self.edge.shedder.capacity = file.nssf.capacity
+        self.admission.shedder.capacity = file.nssf.capacity
         logs.configure(file.nssf.log)
 
 
@@ -78,8 +78,8 @@ async def working(file: NssfFile, instance_id: str, listener: socket.socket) -> 
             availability_routes(availability, gatekeeper, settings.advertised),
             callback_routes(reach, availability, relay),
         )
-        edge = Edge(app, settings.capacity, tally.refused_at_the_edge)
-        selection = Selection(edge, live, gatekeeper, homes, tally)
+        admission = AdmissionMiddleware(app, settings.capacity, tally.refused_at_the_edge)
+        selection = Selection(admission, live, gatekeeper, homes, tally)
         async with (
             contextlib.aclosing(homes),
             background(
@@ -87,7 +87,7 @@ async def working(file: NssfFile, instance_id: str, listener: socket.socket) -> 
                 forever("following home NSSFs", relay.lead),
                 forever("following validity windows", live.follow_windows),
             ),
-            serving(edge, listener, settings.server_tls, settings.engine, selection),
+            serving(admission, listener, settings.server_tls, settings.engine, selection),
         ):
             gc.freeze()  # so that no full collection walks the imported modules while selection waits
-            yield Worker(live, tally, availability, sbi, reach, gatekeeper, edge)
+            yield Worker(live, tally, availability, sbi, reach, gatekeeper, admission)

@@ -14,13 +14,13 @@ import re
 import time
 from datetime import UTC, datetime
 
-from shared.settings import Log
+from shared.settings import LogSettings
 
 _OURS = ("shared", "nssf", "snsce", "testbed", "audit", "refusal")
 _CONTROL = re.compile("[\0-\x1f\x7f-\x9f\u2028\u2029]")
 
 
-def configure(settings: Log) -> None:
+def configure(settings: LogSettings) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_Json() if settings.format == "json" else _Text())
     # Libraries stay at WARNING: below it they write whole messages, credentials included.
@@ -34,7 +34,7 @@ def audit(action: str, who: str, **details: object) -> None:
     logging.getLogger("audit").info(action, extra={"fields": {"by": who, **details}})
 
 
-class Throttled:
+class RateLimitedLogger:
     """Writes at most so many lines a second; the next line says how many were left out."""
 
     def __init__(self, name: str, level: int = logging.INFO, per_second: int = 10) -> None:
@@ -60,7 +60,7 @@ class Throttled:
         self._logger.log(self._level, message, extra={"fields": fields})
 
 
-refusals = Throttled("refusal")
+refusals = RateLimitedLogger("refusal")
 
 
 def _time(record: logging.LogRecord) -> str:

@@ -14,7 +14,7 @@ from shared.errors import Failure
 logger = logging.getLogger(__name__)
 
 
-class Signals:
+class SignalHandlers:
     """Make one first thing: SIGHUP would end a process that is still starting."""
 
     def __init__(self) -> None:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple, Self
 
-from shared.file.forms import Count, Fault, Seconds, Written, parse_url
+from shared.file.fields import Count, Parser, Seconds, Violation, parse_url
 
 
 class Address(NamedTuple):
@@ -54,19 +54,19 @@ def _parse_path_or_url(text: str) -> Path | str:
     return parse_url(text) if "://" in text or not text else Path(text)
 
 
-Listen = Annotated[Address, Written(Address.parse)]
-PathOrUrl = Annotated[Path | str, Written(_parse_path_or_url)]
+Listen = Annotated[Address, Parser(Address.parse)]
+PathOrUrl = Annotated[Path | str, Parser(_parse_path_or_url)]
 StoreLocation = Annotated[
-    Path | str, Written(parse_store), "An SQLite file, relative to this file, or a postgresql:// URL."
+    Path | str, Parser(parse_store), "An SQLite file, relative to this file, or a postgresql:// URL."
 ]
 
 
-def missing_files(section: object) -> Iterator[Fault]:
+def missing_files(section: object) -> Iterator[Violation]:
     """Only warnings: a file is often checked on another machine than the one that serves it."""
     for key, value in vars(section).items():
         # Path.is_file raises for a folder that we may not enter, and for a name that is too long.
         if isinstance(value, Path) and not os.path.isfile(value):  # noqa: PTH113
-            yield Fault((key,), f"there is no file {value}; put it there before serving", warning=True)
+            yield Violation((key,), f"there is no file {value}; put it there before serving", warning=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,7 +75,7 @@ class ServerTls:
     key: Annotated[Path, "Its private key, in PEM."]
     client_ca: Annotated[Path | None, "Require client certificates signed by this CA."] = None
 
-    def faults(self) -> Iterator[Fault]:
+    def violations(self) -> Iterator[Violation]:
         return missing_files(self)
 
 
@@ -86,29 +86,29 @@ class ClientTls:
     cert: Annotated[Path | None, "Our certificate chain, in PEM."] = None
     key: Annotated[Path | None, "Its private key, in PEM."] = None
 
-    def faults(self) -> Iterator[Fault]:
+    def violations(self) -> Iterator[Violation]:
         if bool(self.cert) != bool(self.key):
-            yield Fault(("key" if self.cert else "cert",), "is missing; cert and key go together")
+            yield Violation(("key" if self.cert else "cert",), "is missing; cert and key go together")
         if not self.verify:
-            yield Fault(("verify",), "peers' certificates are not checked; give their ca instead", warning=True)
+            yield Violation(("verify",), "peers' certificates are not checked; give their ca instead", warning=True)
         yield from missing_files(self)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Admin:
+class AdminSettings:
     listen: Annotated[Listen, "The address of the console, the metrics and the admin API."]
     token: Annotated[str | None, "A bearer token to require. Needed anywhere but on loopback."] = None
     tls: ServerTls | None = None
 
-    def faults(self) -> Iterator[Fault]:
+    def violations(self) -> Iterator[Violation]:
         if not self.token and not is_loopback(self.listen.host):
-            yield Fault(("listen",), 'is not on loopback, so it needs a token; add token: "${ADMIN_TOKEN}"')
+            yield Violation(("listen",), 'is not on loopback, so it needs a token; add token: "${ADMIN_TOKEN}"')
         if self.token and not re.fullmatch("[!-~]+", self.token):
-            yield Fault(("token",), "cannot be sent in a header; use ASCII letters, digits and marks")
+            yield Violation(("token",), "cannot be sent in a header; use ASCII letters, digits and marks")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Log:
+class LogSettings:
     level: Annotated[Literal["debug", "info", "warning", "error"], "The least that is written."] = "info"
     format: Annotated[Literal["text", "json"], "One line for each event, on standard error."] = "text"
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import click
 
-from shared.cli import config_option, load_with_warnings, program
+from shared.cli.program import config_option, load_with_warnings, program
+from shared.cli.store import copy_store_command
 from shared.file.schema import file_schema
-from shared.store.commands import copy_store_command
 from snsce.client.commands import adapt
 from snsce.settings import SnsceFile
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any, Self
 from urllib.parse import quote
 
-from shared.identifiers import Snssai
 from shared.store import Changed, Store, StoreUnavailable, Table
+from shared.wire.identifiers import Snssai
 from snsce.adaptation.guidance import Policy
 from snsce.adaptation.holdings import Holdings
 from snsce.adaptation.records import Configuration, Following, Identity, Refusal, Report, Subscription, Unsettled

@@ -6,12 +6,12 @@ import logging
 from pathlib import Path
 
 from shared import logs
-from shared.file.load import load
+from shared.http.admission import AdmissionMiddleware
 from shared.http.app import make_app
 from shared.http.client import HttpClient
-from shared.http.edge import Edge
 from shared.http.serve import DRAIN_SECONDS, listen, serving
-from shared.running import Signals, background, raise_file_limit
+from shared.loading import load
+from shared.running import SignalHandlers, background, raise_file_limit
 from shared.store import Store
 from snsce import metrics
 from snsce.adaptation.rounds import Rounds
@@ -32,7 +32,7 @@ logger = logging.getLogger(__name__)
 
 
 async def serve(path: Path, file: SnsceFile) -> None:
-    signals, settings = Signals(), file.snsce
+    signals, settings = SignalHandlers(), file.snsce
     logs.configure(settings.log)
     raise_file_limit()
     async with contextlib.AsyncExitStack() as stack:
@@ -56,7 +56,7 @@ async def serve(path: Path, file: SnsceFile) -> None:
         stack.push_async_callback(rounds.drain, DRAIN_SECONDS)
 
         if settings.admin and admin_listener:
-            admin = Edge(admin_app(name, settings.admin, ledger, nef, follower))
+            admin = AdmissionMiddleware(admin_app(name, settings.admin, ledger, nef, follower))
             await enter(serving(admin, admin_listener, settings.admin.tls))
             logger.info("the console is at %s", settings.admin.listen.url(secure=bool(settings.admin.tls)))
         if settings.coap:
@@ -66,8 +66,10 @@ async def serve(path: Path, file: SnsceFile) -> None:
         app = make_app(name)
         app.register_blueprint(api(ledger, adaptations, senders))
         app.register_blueprint(callbacks(ledger, follower))
-        edge = Edge(app, settings.capacity, lambda problem: metrics.REQUESTS.labels("edge", str(problem.status)).inc())
-        await enter(serving(edge, listener, settings.tls))
+        admission = AdmissionMiddleware(
+            app, settings.capacity, lambda problem: metrics.REQUESTS.labels("edge", str(problem.status)).inc()
+        )
+        await enter(serving(admission, listener, settings.tls))
         if follower:
             await enter(background(follower.run()))
         logger.info("serving on %s", settings.listen.url(secure=bool(settings.tls)))
@@ -77,7 +79,7 @@ async def serve(path: Path, file: SnsceFile) -> None:
             senders.use(fresh.snsce.auth)
             ledger.use(fresh)
             reconciler.wake(ledger.service_ids)
-            edge.shedder.capacity = fresh.snsce.capacity
+            admission.shedder.capacity = fresh.snsce.capacity
             logs.configure(fresh.snsce.log)
             for warning in (*warnings, *_needing_a_restart(settings, fresh.snsce)):
                 logger.warning(warning)

@@ -7,21 +7,21 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated
 
-from shared.file.forms import Between, Count, Fault, Root, Seconds, Written
-from shared.network import Network
+from shared.file.fields import ApiRoot, Bounds, Count, Parser, Seconds, Violation
+from shared.model.network import Network
 from shared.settings import (
     Address,
-    Admin,
+    AdminSettings,
     Capacity,
     ClientTls,
     Listen,
-    Log,
+    LogSettings,
     PathOrUrl,
     ServerTls,
     StoreLocation,
     missing_files,
 )
-from shared.tokens.grant import OAuth
+from shared.tokens.grant import OAuthSettings
 from snsce.adaptation.rights import Sender
 from snsce.adaptation.services import Service, ServiceId
 from snsce.coap.settings import Coap
@@ -44,16 +44,16 @@ def _parse_network(text: str) -> IpNetwork:
 
 @dataclass(frozen=True, kw_only=True)
 class Peer:
-    url: Annotated[Root, "Its root URL."]
-    oauth: Annotated[OAuth | None, "Where to get the tokens that it wants. Absent: none are sent."] = None
+    url: Annotated[ApiRoot, "Its root URL."]
+    oauth: Annotated[OAuthSettings | None, "Where to get the tokens that it wants. Absent: none are sent."] = None
     tls: Annotated[ClientTls | None, "For an https URL, and for the token endpoint."] = None
     timeout: Annotated[Seconds, "Seconds to wait for each answer."] = 5
 
 
 @dataclass(frozen=True, kw_only=True)
 class Nef(Peer):
-    af_id: Annotated[str, Written(_parse_af_id), "The name that the NEF knows this server by."] = "snsce"
-    concurrency: Annotated[int, Between(1, 256), "Calls in progress at once for each service."] = 16
+    af_id: Annotated[str, Parser(_parse_af_id), "The name that the NEF knows this server by."] = "snsce"
+    concurrency: Annotated[int, Bounds(1, 256), "Calls in progress at once for each service."] = 16
     audit: Annotated[Seconds, "Seconds between comparisons of the NEF's subscriptions with ours."] = 60
 
 
@@ -69,17 +69,19 @@ class Auth:
     jwks: Annotated[PathOrUrl, "The issuer's keys: a JWKS at a path or a URL, or a PEM file."]
     tls: Annotated[ClientTls | None, "For an https jwks."] = None
     proxies: Annotated[
-        tuple[Annotated[IpNetwork, Written(_parse_network)], ...],
+        tuple[Annotated[IpNetwork, Parser(_parse_network)], ...],
         "The addresses and networks whose X-3GPP-Asserted-Identity is believed.",
     ] = ()
     identities: Annotated[dict[str, str], "Asserted identity to its scope."] = field(default_factory=dict)
 
-    def faults(self) -> Iterator[Fault]:
+    def violations(self) -> Iterator[Violation]:
         if bool(self.proxies) != bool(self.identities):
-            yield Fault(("proxies" if self.proxies else "identities",), "proxies and identities go together; give both")
+            yield Violation(
+                ("proxies" if self.proxies else "identities",), "proxies and identities go together; give both"
+            )
         for identity, scope in self.identities.items():
             if not Sender.from_scope(identity, scope).grants:
-                yield Fault(("identities", identity), "grants nothing; write a scope, as snsce:robots")
+                yield Violation(("identities", identity), "grants nothing; write a scope, as snsce:robots")
         yield from missing_files(self)
 
 
@@ -96,10 +98,10 @@ class Limits:
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     listen: Annotated[Listen, "The address of the HTTP API."] = Address("127.0.0.1", 8080)  # noqa: RUF009
-    url: Annotated[Root | None, "How the NEF and the NSSF reach us. Absent: listen."] = None
+    url: Annotated[ApiRoot | None, "How the NEF and the NSSF reach us. Absent: listen."] = None
     tls: Annotated[ServerTls | None, "When present, the HTTP API speaks TLS."] = None
-    release: Annotated[int, Between(17, 19), "With 19, an adaptation is answered 204, without the status."] = 17
-    admin: Annotated[Admin | None, "The console, the metrics and the admin API. Absent: no listener."] = None
+    release: Annotated[int, Bounds(17, 19), "With 19, an adaptation is answered 204, without the status."] = 17
+    admin: Annotated[AdminSettings | None, "The console, the metrics and the admin API. Absent: no listener."] = None
     store: StoreLocation = Path("snsce.db")
     nef: Annotated[Nef, 'Where guidance goes, as {url: "http://127.0.0.1:8090"}.']
     nssf: Annotated[Nssf | None, "The NSSF whose slice replacement events are followed."] = None
@@ -108,17 +110,17 @@ class Settings:
     services: Annotated[dict[ServiceId, Service], "The VAL services, by ID."]
     limits: Limits = field(default_factory=Limits)
     capacity: Capacity = field(default_factory=Capacity)
-    log: Log = field(default_factory=Log)
+    log: LogSettings = field(default_factory=LogSettings)
 
     @property
     def root(self) -> str:
         return self.url or self.listen.url(secure=bool(self.tls))
 
-    def faults(self) -> Iterator[Fault]:
+    def violations(self) -> Iterator[Violation]:
         if self.admin and self.admin.listen == self.listen:
-            yield Fault(("admin", "listen"), "is the same as snsce.listen; give it another port")
+            yield Violation(("admin", "listen"), "is the same as snsce.listen; give it another port")
         if self.listen.is_wildcard and not self.url:
-            yield Fault(("listen",), f"callbacks will be sent to {self.root}; add url", warning=True)
+            yield Violation(("listen",), f"callbacks will be sent to {self.root}; add url", warning=True)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

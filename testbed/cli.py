@@ -1,6 +1,6 @@
 """The `testbed` command."""
 
-from shared.cli import program
+from shared.cli.program import program
 from testbed.bench.commands import bench
 from testbed.core.commands import core
 from testbed.demo.commands import demo, up

@@ -13,8 +13,8 @@ import nssf.cli
 import snsce.cli
 import testbed.cli
 from nssf.settings import NssfFile
-from shared.file.load import load
 from shared.file.schema import file_schema
+from shared.loading import load
 from snsce.settings import SnsceFile
 from testbed.processes import Process, free_address
 from tests.support.commands import run

@@ -21,30 +21,30 @@ from nssf.state import State
 from nssf.worker import Worker
 from shared.http.admin import make_admin_app, operator
 from shared.http.app import json_response, no_content, read_json
-from shared.http.openapi import Route, document
-from shared.problem import Problem, bad_input, try_later
-from shared.settings import Admin
+from shared.http.openapi import ApiOperation, document
+from shared.settings import AdminSettings
 from shared.store import StoreUnavailable
+from shared.wire.problem import Problem, bad_input, try_later
 
 _MAX_AREAS = 100
 _ROUTES = (
-    Route("GET", "/admin/v1/status", "Slices, AMFs and subscriptions", {200: views.Status}),
-    Route(
+    ApiOperation("GET", "/admin/v1/status", "Slices, AMFs and subscriptions", {200: views.Status}),
+    ApiOperation(
         "GET",
         "/admin/v1/map",
         "Slices against some areas",
         {200: views.SliceMap},
         query={"search": str, "offset": int, "limit": int},
     ),
-    Route("GET", "/admin/v1/refusals", "Recent refusals, the latest first", {200: list[metrics.Refused]}),
-    Route("POST", "/admin/v1/explain", "What a query is answered, and why", {200: Explanation}, Asked),
-    Route("POST", "/admin/v1/disable", "Take a slice or an instance out of service", {200: Switched}, Switch),
-    Route("POST", "/admin/v1/enable", "Put it back", {200: Switched}, Switch),
-    Route("DELETE", "/admin/v1/reports/{nfId}", "Drop an AMF's report", {204: None}),
+    ApiOperation("GET", "/admin/v1/refusals", "Recent refusals, the latest first", {200: list[metrics.Refused]}),
+    ApiOperation("POST", "/admin/v1/explain", "What a query is answered, and why", {200: Explanation}, Asked),
+    ApiOperation("POST", "/admin/v1/disable", "Take a slice or an instance out of service", {200: Switched}, Switch),
+    ApiOperation("POST", "/admin/v1/enable", "Put it back", {200: Switched}, Switch),
+    ApiOperation("DELETE", "/admin/v1/reports/{nfId}", "Drop an AMF's report", {204: None}),
 )
 
 
-def admin_app(settings: Admin, worker: Worker, crew: Crew, registration: NrfRegistration | None) -> Quart:
+def admin_app(settings: AdminSettings, worker: Worker, crew: Crew, registration: NrfRegistration | None) -> Quart:
     live, own_id = worker.live, worker.sbi.instance_id
 
     async def counts() -> metrics.Counts:

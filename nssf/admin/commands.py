@@ -13,9 +13,9 @@ from nssf.admin.switches import Switch, Switched
 from nssf.admin.views import Status
 from nssf.selection.reasons import listed
 from nssf.settings import NssfFile, Settings
-from shared.cli import config_option
+from shared.cli.program import config_option
 from shared.errors import Failure
-from shared.file.load import load
+from shared.loading import load
 
 Value = TypeVar("Value")
 _instance_option = click.option("--instance", is_flag=True, help="NAME is an instance, though a slice has that name.")

@@ -10,7 +10,7 @@ from nssf.records import DISABLED_INSTANCES, DISABLED_SLICES, Disabled
 from nssf.selection.reasons import listed
 from nssf.state import State
 from shared.logs import audit
-from shared.problem import Problem
+from shared.wire.problem import Problem
 
 Kind = Literal["slice", "instance"]
 

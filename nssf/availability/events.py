@@ -18,9 +18,9 @@ from nssf.availability.status import NOTHING, Outlook, authorized_for_subscriber
 from nssf.availability.subscriptions import Subscription
 from nssf.availability.wire import Feature, Replacement
 from nssf.snapshot.snapshot import Snapshot
-from shared.identifiers import Plmn, Snssai
-from shared.problem import Problem
-from shared.windows import Window
+from shared.model.windows import ValidityWindow
+from shared.wire.identifiers import Plmn, Snssai
+from shared.wire.problem import Problem
 
 Facts = dict[str, str]
 Relayed = Mapping[str, Mapping[str, str]]  # by home PLMN: its unavailable S-NSSAIs, each to its alternative or ""
@@ -113,7 +113,7 @@ class Present:
 
     def _owed_windows(self, subscription: Subscription, told: Facts) -> Owed:
         facts = self._windows(subscription)
-        changed: dict[str, tuple[Window, ...]] = {}
+        changed: dict[str, tuple[ValidityWindow, ...]] = {}
         for name, digest in _of_kind("windows", facts).items():
             if told.get(f"windows {name}", "") != digest:
                 facts[f"windows {name}"] = _DOUBT + digest
@@ -174,7 +174,7 @@ def _replacement(snssai: Snssai, value: str, plmn: Plmn | None) -> Replacement:
     return Replacement(snssai, "UNAVAILABLE", Snssai.parse(value) if value else None, plmn_id=plmn)
 
 
-def _recur_times(windows: Iterable[Window]) -> list[Any]:
+def _recur_times(windows: Iterable[ValidityWindow]) -> list[Any]:
     times: list[dict[str, Any]] = []
     for window in windows:
         times.append({"recurTimeWindow": {"startTime": window.start, "endTime": window.end}})
@@ -185,7 +185,7 @@ def _recur_times(windows: Iterable[Window]) -> list[Any]:
     return times or _ALWAYS
 
 
-def _last_moment(windows: tuple[Window, ...]) -> datetime | None:
+def _last_moment(windows: tuple[ValidityWindow, ...]) -> datetime | None:
     if any(window.every and not window.until for window in windows):
         return None
     return max((window.until or window.end for window in windows), default=None)

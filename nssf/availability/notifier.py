@@ -18,7 +18,7 @@ from nssf.live import Live
 from nssf.metrics import Tally
 from nssf.records import TOLD, Told
 from nssf.state import State
-from shared.logs import Throttled, audit
+from shared.logs import RateLimitedLogger, audit
 from shared.running import backoff, cancel, wait_for_event
 
 _MAX_BYTES_IN_FLIGHT = 128_000_000
@@ -26,7 +26,7 @@ _LONGEST_BACKOFF = 10
 _RETRIES_PER_SECOND = 100  # of all failing subscribers together, once backoff has run its course
 _GATHER_SECONDS = 0.02  # so that many outcomes share one write
 
-_failures = Throttled(__name__, logging.WARNING, per_second=2)
+_failures = RateLimitedLogger(__name__, logging.WARNING, per_second=2)
 
 
 @dataclass

@@ -6,8 +6,8 @@ import jsonpatch
 import jsonpointer
 import msgspec
 
-from shared.decoding import MAX_BODY, parse_json
-from shared.problem import Problem, bad_input, too_large
+from shared.wire.decoding import MAX_BODY, parse_json
+from shared.wire.problem import Problem, bad_input, too_large
 
 MAX_OPERATIONS = 10_000
 _NEEDS = {"add": "value", "replace": "value", "test": "value", "copy": "from", "move": "from", "remove": "path"}

@@ -11,9 +11,9 @@ from nssf.selection.reasons import listed, unknown_slice
 from nssf.snapshot.coverage import Nsag, Report, merge_nsags
 from nssf.snapshot.plan import Plan, Slices
 from nssf.tais import Nids, TaReader
-from shared.identifiers import Plmn, Snssai
-from shared.problem import Problem, bad_input, too_large
-from shared.tracking import Span, TaMap, TaSet, overlaps_exceed
+from shared.model.tracking import Span, TaMap, TaSet, overlaps_exceed
+from shared.wire.identifiers import Plmn, Snssai
+from shared.wire.problem import Problem, bad_input, too_large
 
 MAX_OVERLAPS = 1_000_000
 _ITEMS = "/supportedNssaiAvailabilityData"

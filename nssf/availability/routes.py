@@ -13,9 +13,9 @@ from nssf.availability.patching import read_patch
 from nssf.availability.service import Availability, Caller, Json, read_update
 from nssf.availability.wire import ROOT
 from shared.http.app import JSON, JSON_PATCH, no_content, read_body
-from shared.identifiers import UUID_PATTERN
-from shared.problem import bad_input
 from shared.settings import Address
+from shared.wire.identifiers import UUID_PATTERN
+from shared.wire.problem import bad_input
 
 _TAKES_GZIP = {"accept-encoding": "gzip"}
 _COMPRESSED_IN_PLACE = 16 * 1024

@@ -22,11 +22,11 @@ from nssf.live import Live
 from nssf.records import REPORTS, SUBSCRIPTIONS, TOLD, StoredReport, StoredSubscription, Told
 from nssf.snapshot.coverage import Coverage, Report
 from nssf.state import State
-from shared.decoding import convert, decode, parse_json
-from shared.identifiers import Snssai
 from shared.logs import audit
-from shared.problem import Problem, bad_input, try_later
-from shared.store import Write
+from shared.store import Transaction
+from shared.wire.decoding import convert, decode, parse_json
+from shared.wire.identifiers import Snssai
+from shared.wire.problem import Problem, bad_input, try_later
 
 MAX_REPORTS = 10_000
 Json = dict[str, Any]
@@ -116,7 +116,7 @@ class Availability:
         audit(action, caller.name, amf=amf, tas=len(report.tas))
         return None if data == NOTHING else _answer(data, update.claim.features)
 
-    async def _spare_own_subscriptions(self, write: Write, state: State, amf: str, report: Report | None) -> None:
+    async def _spare_own_subscriptions(self, write: Transaction, state: State, amf: str, report: Report | None) -> None:
         told = self._store.rows(TOLD)
         if own := {key: told[key] for key, each in state.subscriptions.items() if each.amf == amf and key in told}:
             for key, row in (await asyncio.to_thread(_after_own_update, state, own, amf, report)).items():
@@ -140,7 +140,7 @@ class Availability:
         return created | {"acceptedEvents": subscription.accepted} if len(subscription.asked) > 1 else created
 
 
-def end_subscription(write: Write, key: str) -> None:
+def end_subscription(write: Transaction, key: str) -> None:
     write.delete(SUBSCRIPTIONS, key)
     write.delete(TOLD, key)
 

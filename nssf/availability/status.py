@@ -14,10 +14,10 @@ from nssf.snapshot.coverage import Nsag, Place, Report
 from nssf.snapshot.plan import EVERY_SLICE, Plan, Slices, Zone
 from nssf.snapshot.snapshot import Snapshot
 from nssf.tais import Nids, tai_at, tai_lists
-from shared.decoding import MAX_BODY
-from shared.identifiers import Plmn, Snssai
-from shared.problem import too_large
-from shared.tracking import Span, TaMap, TaSet, cut
+from shared.model.tracking import Span, TaMap, TaSet, cut
+from shared.wire.decoding import MAX_BODY
+from shared.wire.identifiers import Plmn, Snssai
+from shared.wire.problem import too_large
 
 MAX_WRITTEN_OUT = 100_000
 NOTHING = b"[]"

@@ -6,9 +6,9 @@ from datetime import UTC, datetime, timedelta
 from nssf.availability.wire import Event, Feature, InstanceWish, ReplacementWish, SubscriptionData, negotiated
 from nssf.snapshot.plan import EVERY_SLICE, Plan, Slices
 from nssf.tais import Nids, TaReader
-from shared.identifiers import Plmn, Snssai
-from shared.problem import Problem, bad_input
-from shared.tracking import TaSet
+from shared.model.tracking import TaSet
+from shared.wire.identifiers import Plmn, Snssai
+from shared.wire.problem import Problem, bad_input
 
 _EVENTS = {event.value: event for event in Event} | {"NSI_UNAVAILAIBILITY_REPORT": Event.INSTANCE}  # Release 18's
 _NEEDS = {Event.REPLACEMENT: Feature.NSRP, Event.INSTANCE: Feature.NSIUN}

@@ -8,8 +8,8 @@ from msgspec import Meta
 
 from nssf.tais import TaiRange
 from nssf.wire import Some, Wire
-from shared.features import SupportedFeatures, common_features
-from shared.identifiers import AmfSetId, NfId, Plmn, Sd, Snssai, Tai
+from shared.wire.features import SupportedFeatures, common_features
+from shared.wire.identifiers import AmfSetId, NfId, Plmn, Sd, Snssai, Tai
 
 ROOT = "/nnssf-nssaiavailability/v1/nssai-availability"
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from nssf.importers.convert import convert
-from shared.identifiers import Plmn
+from shared.wire.identifiers import Plmn
 
 
 @click.command("import")

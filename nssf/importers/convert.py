@@ -10,9 +10,9 @@ from nssf.importers.source import Entry, Source
 from nssf.importers.writing import write
 from nssf.settings import NssfFile
 from shared.file.binding import Binder
+from shared.file.introspection import type_info
 from shared.file.nodes import parse_yaml
-from shared.file.shapes import shape_of
-from shared.identifiers import Plmn
+from shared.wire.identifiers import Plmn
 
 _OPEN5GS, _OAI = "Open5GS", "OAI"
 
@@ -64,7 +64,7 @@ def _detect(root: Entry) -> str:
 
 def _check(text: str, draft: Draft, root: Entry) -> None:
     binder = Binder(Path(), {})
-    file: NssfFile = binder.document(shape_of(NssfFile), parse_yaml(text.encode()))
+    file: NssfFile = binder.document(type_info(NssfFile), parse_yaml(text.encode()))
     if fault := next((finding for finding in binder.findings if not finding.warning), None):
         raise root.error(f"does not make a valid network file: {fault.key}: {fault.message}")
     for snssai, entry in draft.slices.items():

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from nssf.importers.source import Entry
-from shared.identifiers import Plmn, Snssai, Tai
+from shared.wire.identifiers import Plmn, Snssai, Tai
 
 _MAX_WEIGHT = 65535
 

@@ -7,8 +7,8 @@ from nssf.importers.draft import AmfSet, Draft, TrackingArea
 from nssf.importers.instances import nrf_root, read_instances
 from nssf.importers.layout import NOWHERE, Section
 from nssf.importers.source import Entry
-from shared.file.forms import parse_uuid
-from shared.identifiers import AMF_SET_PATTERN, Plmn, Snssai, Tai
+from shared.file.fields import parse_uuid
+from shared.wire.identifiers import AMF_SET_PATTERN, Plmn, Snssai, Tai
 
 FREE5GC, SD_CORE = "free5GC", "SD-Core"
 _PORTS = {FREE5GC: 8000, SD_CORE: 29531}

@@ -4,7 +4,7 @@ from nssf.importers import values
 from nssf.importers.draft import Draft
 from nssf.importers.layout import slice_name
 from nssf.importers.source import Entry
-from shared.identifiers import Snssai
+from shared.wire.identifiers import Snssai
 
 _MANAGEMENT = "/nnrf-nfm/v1/nf-instances"
 

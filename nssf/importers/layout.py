@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from nssf.importers.draft import AmfSet, Draft
-from shared.identifiers import Plmn, Snssai, Tai
-from shared.tracking import TaSet
+from shared.model.tracking import TaSet
+from shared.wire.identifiers import Plmn, Snssai, Tai
 
 NOWHERE = "nowhere"
 _RESERVED_TAC = "fffffe"  # TS 23.003 clause 19.4.2.3

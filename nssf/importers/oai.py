@@ -8,9 +8,9 @@ from nssf.importers.draft import AmfSet, Draft, TrackingArea
 from nssf.importers.instances import nrf_root, read_instances
 from nssf.importers.layout import Section
 from nssf.importers.source import Entry
-from shared.file.forms import parse_uuid
-from shared.file.nodes import Items, Node, Pairs, Text
-from shared.identifiers import AMF_SET_PATTERN
+from shared.file.fields import parse_uuid
+from shared.file.nodes import MappingNode, Node, ScalarNode, SequenceNode
+from shared.wire.identifiers import AMF_SET_PATTERN
 
 _AMF_SET = re.compile(r"mcc([0-9]{3})\.mnc([0-9]{2,3})\.regionid([0-9]{1,3})\.setid([0-9]{1,4})\b", re.IGNORECASE)
 _PLAIN_DECIMAL = "[1-9][0-9]*"
@@ -57,12 +57,12 @@ def _tac(entry: Entry) -> int:
 
 
 def _sds(node: Node) -> Iterator[str]:
-    if isinstance(node, Items):
+    if isinstance(node, SequenceNode):
         for item in node.items:
             yield from _sds(item)
-    elif isinstance(node, Pairs):
+    elif isinstance(node, MappingNode):
         for key, value in node.pairs:
-            yield from [value.text] if key.text == "sd" and isinstance(value, Text) else _sds(value)
+            yield from [value.text] if key.text == "sd" and isinstance(value, ScalarNode) else _sds(value)
 
 
 def _read_amf_set(entry: Entry, read_sd: ReadSd, draft: Draft) -> None:

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from shared.file.binding import Finding
-from shared.file.load import BadFile, show
-from shared.file.nodes import Empty, Items, Node, Pairs, Text, Unreadable, read_yaml
+from shared.file.binding import Diagnostic
+from shared.file.nodes import MappingNode, Node, NullNode, ScalarNode, SequenceNode, YamlError
+from shared.loading import ConfigError, read_yaml, show
 
 Value = TypeVar("Value")
 _LINES_SHOWN = 12
@@ -23,8 +23,8 @@ class Source:
         self.warned: defaultdict[tuple[str, str], set[int]] = defaultdict(set)
         try:
             self.root = Entry(self, read_yaml(path), "", 0)
-        except Unreadable as error:
-            raise BadFile(show(path, Finding(error.line, "", str(error)))) from None
+        except YamlError as error:
+            raise ConfigError(show(path, Diagnostic(error.line, "", str(error)))) from None
 
     def warnings(self) -> list[str]:
         """What was said of several lines is said once."""
@@ -32,7 +32,7 @@ class Source:
         for (key, message), lines in self.warned.items():
             first, *others = sorted(lines)
             also = ", ".join(map(str, others[:_LINES_SHOWN])) + (", ..." if others[_LINES_SHOWN:] else "")
-            findings.append(Finding(first, key, f"{message} (also on line {also})" if others else message, True))
+            findings.append(Diagnostic(first, key, f"{message} (also on line {also})" if others else message, True))
         return [show(self.path, finding) for finding in sorted(findings)]
 
     def warn_of_unread(self) -> None:
@@ -40,7 +40,7 @@ class Source:
 
     def _warn_of_unread(self, entry: "Entry") -> None:
         for item in entry.items():
-            if not isinstance(item.node, Pairs) or not (asked := self.asked.get(id(item.node))):
+            if not isinstance(item.node, MappingNode) or not (asked := self.asked.get(id(item.node))):
                 continue
             for key, value in item.node.pairs:
                 child = Entry(self, value, key.text, key.line)
@@ -64,13 +64,17 @@ class Entry:
 
     def __bool__(self) -> bool:
         node = self.node
-        if isinstance(node, Empty):
+        if isinstance(node, NullNode):
             return False
-        return bool(node.text if isinstance(node, Text) else node.items if isinstance(node, Items) else node.pairs)
+        return bool(
+            node.text if isinstance(node, ScalarNode) else node.items if isinstance(node, SequenceNode) else node.pairs
+        )
 
     def __getitem__(self, key: str) -> "Entry":
         """Of a key that is written twice the last counts, as it does for the cores themselves."""
-        *earlier, last = self.written(key) or [Entry(self.source, Empty(self.line), key, self.line, is_written=False)]
+        *earlier, last = self.written(key) or [
+            Entry(self.source, NullNode(self.line), key, self.line, is_written=False)
+        ]
         for entry in earlier:
             entry.warn(f"left out; line {last.line} gives it again")
         return last
@@ -78,7 +82,7 @@ class Entry:
     def written(self, key: str) -> list["Entry"]:
         if not self:
             return []
-        if not isinstance(self.node, Pairs):
+        if not isinstance(self.node, MappingNode):
             raise self.error(f"must be a mapping, with keys such as {key}")
         self.source.asked[id(self.node)].add(key)
         return [Entry(self.source, value, key, name.line) for name, value in self.node.pairs if name.text == key]
@@ -88,13 +92,13 @@ class Entry:
         return [item for entry in self.written(key) for item in entry.items()]
 
     def items(self) -> Iterator["Entry"]:
-        if isinstance(self.node, Items):
+        if isinstance(self.node, SequenceNode):
             yield from filter(None, (Entry(self.source, node, self.key, node.line) for node in self.node.items))
         elif self:
             yield self
 
     def has(self, *keys: str) -> bool:
-        return isinstance(self.node, Pairs) and any(self.node.get(key) is not None for key in keys)
+        return isinstance(self.node, MappingNode) and any(self.node.get(key) is not None for key in keys)
 
     def skip(self, *keys: str) -> None:
         """These say nothing about the network, so leaving them out needs no warning."""
@@ -105,7 +109,7 @@ class Entry:
     def text(self) -> str:
         if not self:
             raise self.error("is missing or empty; write it")
-        if not isinstance(self.node, Text) or not self.node.text.isprintable():
+        if not isinstance(self.node, ScalarNode) or not self.node.text.isprintable():
             raise self.error("must be a single value on one line")
         return self.node.text
 
@@ -118,8 +122,8 @@ class Entry:
     def warn(self, message: str) -> None:
         self.source.warned[self.key, message].add(self.line)
 
-    def error(self, message: str) -> BadFile:
-        return BadFile(show(self.source.path, Finding(self.line, self.key, message)))
+    def error(self, message: str) -> ConfigError:
+        return ConfigError(show(self.source.path, Diagnostic(self.line, self.key, message)))
 
 
 def first_of(entries: list[Entry], why: str) -> Entry | None:

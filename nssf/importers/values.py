@@ -5,8 +5,8 @@ import re
 from collections.abc import Callable
 
 from nssf.importers.source import Entry
-from shared.file.forms import parse_flag, parse_root
-from shared.identifiers import LAST_TAC, Plmn, Snssai, Tai
+from shared.file.fields import parse_flag, parse_root
+from shared.wire.identifiers import LAST_TAC, Plmn, Snssai, Tai
 
 SIX_HEX = "[0-9A-Fa-f]{6}"
 # NRF_IP, $NRF, ${NRF} and @NRF@ are what people leave for sed or envsubst to fill in.

@@ -13,12 +13,12 @@ from nssf.peers.profile import root_of
 from nssf.peers.sbi import NRF_DISCOVERY, Sbi, Service, with_query
 from nssf.selection.decision import AskHome
 from nssf.selection.wire import PATHS
-from shared.decoding import parse_json
 from shared.http.client import Unreachable, describe
-from shared.identifiers import Plmn
-from shared.network import Network
-from shared.problem import Problem, try_later
+from shared.model.network import Network
 from shared.running import cancel
+from shared.wire.decoding import parse_json
+from shared.wire.identifiers import Plmn
+from shared.wire.problem import Problem, try_later
 
 CACHE_SECONDS = 5
 LONGEST_WAIT_SECONDS = 8  # Open5GS's AMF gives up after ten

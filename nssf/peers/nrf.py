@@ -21,7 +21,7 @@ from nssf.wire import Wire
 from shared.errors import Failure
 from shared.http.app import JSON_PATCH
 from shared.http.client import describe
-from shared.logs import Throttled
+from shared.logs import RateLimitedLogger
 from shared.running import wait_for_event
 
 Value = TypeVar("Value")
@@ -32,7 +32,7 @@ _RETRY_SUBSCRIPTION_SECONDS = 30
 _LEAVE_SECONDS = 3
 
 logger = logging.getLogger(__name__)
-_failures = Throttled(__name__, logging.WARNING, per_second=1)
+_failures = RateLimitedLogger(__name__, logging.WARNING, per_second=1)
 
 
 class _Registered(Wire, frozen=True):

@@ -12,9 +12,9 @@ from nssf.peers.profile import is_fqdn
 from nssf.records import SECRETS
 from nssf.settings import Settings, address_of
 from shared.errors import Failure
-from shared.problem import Problem
 from shared.settings import Address
 from shared.store import Store
+from shared.wire.problem import Problem
 
 CALLBACKS = "/nssf-callbacks/v1"
 _KEY = "callbacks"

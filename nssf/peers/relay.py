@@ -24,10 +24,10 @@ from nssf.wire import Wire
 from shared.errors import Failure
 from shared.http.app import JSON_PATCH
 from shared.http.client import describe
-from shared.identifiers import Plmn
 from shared.logs import audit
-from shared.problem import Problem, too_large
 from shared.running import cancel, forever, wait_for_event
+from shared.wire.identifiers import Plmn
+from shared.wire.problem import Problem, too_large
 
 _LIFETIME = timedelta(hours=1)
 _RENEW_SECONDS = 15  # often, since renewing is also how we learn that we were forgotten

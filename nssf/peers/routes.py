@@ -9,7 +9,7 @@ from nssf.peers.reach import CALLBACKS, Reach
 from nssf.peers.relay import Relay
 from nssf.wire import Wire
 from shared.http.app import no_content, read_json
-from shared.problem import Problem
+from shared.wire.problem import Problem
 
 
 class _NfStatus(Wire, frozen=True):

@@ -11,8 +11,8 @@ import msgspec
 from nssf.destinations import why_forbidden
 from shared.http.app import JSON
 from shared.http.client import HttpClient, Unreachable
-from shared.identifiers import Plmn
 from shared.tokens.grant import TokenSource
+from shared.wire.identifiers import Plmn
 
 Guard = Callable[[str], Awaitable[Sequence[str]]]  # raises Unreachable, or gives the addresses to connect to
 _MAX_REDIRECTS = 3

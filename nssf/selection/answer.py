@@ -6,7 +6,7 @@ from nssf.selection.decision import AmfChoice, Decision, Entry
 from nssf.snapshot.coverage import Nsag
 from nssf.snapshot.plan import Plan
 from nssf.tais import Nids, tai_lists
-from shared.network import Instance
+from shared.model.network import SliceInstance
 
 Json = dict[str, Any]
 _DISCOVERY = "/nnrf-disc/v1/nf-instances"
@@ -40,7 +40,7 @@ def authorized_info(plan: Plan, decision: Decision) -> Json:
     return body
 
 
-def session_info(instance: Instance) -> Json:
+def session_info(instance: SliceInstance) -> Json:
     return {"nsiInformation": _nsi_information(instance)}
 
 
@@ -49,7 +49,7 @@ def nsag_info(plan: Plan, nsag: Nsag, nids: Nids) -> Json:
     return info | tai_lists(nsag.tas, nids) if nsag.tas else info
 
 
-def _nsi_information(instance: Instance) -> Json:
+def _nsi_information(instance: SliceInstance) -> Json:
     # Only nrfId is mandatory, but Open5GS needs nsiId and OAI needs nrfNfMgtUri.
     return {"nrfId": instance.nrf + _DISCOVERY, "nsiId": instance.id, "nrfNfMgtUri": instance.nrf + _MANAGEMENT}
 

@@ -10,8 +10,8 @@ from msgspec import Struct
 from nssf.selection import dialects
 from nssf.selection.wire import Feature
 from nssf.settings import Compat
-from shared.identifiers import Plmn, Snssai, Tai
-from shared.problem import bad_input
+from shared.wire.identifiers import Plmn, Snssai, Tai
+from shared.wire.problem import bad_input
 
 _ANY_AMF = "00000000-0000-4000-8000-000000000000"
 _FIRST_PARAMETER = re.compile(r"(nf-type|nf-id|tai|home-plmn-id|supported-features|slice-info-request[\w-]*)[=\[%]")

@@ -6,8 +6,8 @@ from msgspec import Struct
 
 from nssf.selection.wire import AccessType
 from nssf.snapshot.coverage import Nsag
-from shared.identifiers import Plmn, Snssai
-from shared.network import Instance
+from shared.model.network import SliceInstance
+from shared.wire.identifiers import Plmn, Snssai
 
 ALLOWED = "allowed"
 REJECTED_IN_PLMN = "rejected in the PLMN"
@@ -54,7 +54,7 @@ class Entry(Struct, frozen=True, gc=False):
 
     snssai: Snssai
     home: Snssai | None = None
-    instances: tuple[Instance, ...] = ()
+    instances: tuple[SliceInstance, ...] = ()
 
 
 class AmfChoice(Struct, frozen=True, gc=False):
@@ -84,5 +84,5 @@ class Decision(Struct, frozen=True, gc=False):
     target: tuple[Snssai, ...] = ()
     mapping: tuple[Entry, ...] = ()
     analytics: tuple[Entry, ...] = ()
-    instances: tuple[Instance, ...] = ()  # for a PDU session: the edge draws one of them by weight
+    instances: tuple[SliceInstance, ...] = ()  # for a PDU session: the edge draws one of them by weight
     ask_home: AskHome | None = None

@@ -11,7 +11,7 @@ from typing import Any
 
 from msgspec import inspect
 
-from shared.identifiers import LAST_TAC, Snssai
+from shared.wire.identifiers import LAST_TAC, Snssai
 
 Path = tuple[str, ...]
 Columns = dict[Path, list[str]]  # the values of each bracket key, in the order sent

@@ -15,33 +15,35 @@ from nssf.selection.reasons import summary
 from nssf.selection.replies import Replies, Reply
 from nssf.selection.rules import decide, gist
 from nssf.selection.wire import PATHS, Query, UeSliceInfo
+from shared.http.admission import AdmissionMiddleware, check_query_length
 from shared.http.app import as_problem
-from shared.http.asgi import Answer, Receive, Scope, Send, header, problem_answer
-from shared.http.edge import Edge, check_query_length
+from shared.http.asgi import AsgiResponse, Receive, Scope, Send, header, problem_answer
 from shared.logs import refusals
-from shared.problem import Problem
+from shared.wire.problem import Problem
 
 Result = TypeVar("Result")
 
 
 class Selection:
-    def __init__(self, edge: Edge, live: Live, gatekeeper: Gatekeeper, homes: HomeNssfs, tally: Tally) -> None:
-        self._edge = edge
+    def __init__(
+        self, admission: AdmissionMiddleware, live: Live, gatekeeper: Gatekeeper, homes: HomeNssfs, tally: Tally
+    ) -> None:
+        self._admission = admission
         self._live = live
         self._gatekeeper = gatekeeper
         self._homes = homes
         self._tally = tally
         self._reader = QueryReader(live.state.file)
-        self._replies = Replies(live.state, tally, edge.server)
+        self._replies = Replies(live.state, tally, admission.server)
         live.on_change(self._state_changed)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["path"] not in PATHS or scope.get("method") != "GET":
-            await self._edge(scope, receive, send)
+            await self._admission(scope, receive, send)
             return
         began = perf_counter()
         try:
-            self._edge.shedder.admit(scope)
+            self._admission.shedder.admit(scope)
             access = None
             if gate := self._gatekeeper.gate:
                 authorization = header(scope, b"authorization")
@@ -97,17 +99,17 @@ class Selection:
 
     async def _counted(self, work: Awaitable[Result]) -> Result:
         """A request that waits counts toward the capacity, and holds up a drain."""
-        self._edge.shedder.in_progress += 1
+        self._admission.shedder.in_progress += 1
         try:
             return await work
         finally:
-            self._edge.shedder.in_progress -= 1
+            self._admission.shedder.in_progress -= 1
 
-    def _refuse(self, problem: Problem) -> Answer:
+    def _refuse(self, problem: Problem) -> AsgiResponse:
         self._tally.count("requests", "selection", outcome_of(problem.status))
         if not refusals.skips():
             self._log("selection", problem.status, problem.detail)
-        return problem_answer(problem, self._edge.server)
+        return problem_answer(problem, self._admission.server)
 
     def _log(self, procedure: str, status: int, reason: str, query: Query | None = None) -> None:
         consumer = f"{query.nf_type} {query.nf_id}" if query else ""
@@ -120,7 +122,7 @@ class Selection:
             self._reader = QueryReader(state.file)
             self._homes.forget()
         if state.snapshot is not self._replies.snapshot:
-            self._replies = Replies(state, self._tally, self._edge.server)
+            self._replies = Replies(state, self._tally, self._admission.server)
 
 
 def _check_slices(access: Access, query: Query, decision: Decision) -> None:

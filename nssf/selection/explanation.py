@@ -14,7 +14,7 @@ from nssf.selection.situation import Situation
 from nssf.selection.wire import PROCEDURES, Query
 from nssf.settings import NssfFile
 from nssf.snapshot.snapshot import Snapshot
-from shared.identifiers import Snssai
+from shared.wire.identifiers import Snssai
 
 OUTSIDE_AREAS = "(outside all areas)"
 

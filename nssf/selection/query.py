@@ -19,10 +19,10 @@ from nssf.selection.wire import (
 )
 from nssf.settings import NssfFile
 from nssf.wire import Some
-from shared.decoding import convert, parse_json
-from shared.features import common_features
-from shared.identifiers import UUID_PATTERN, Plmn, Snssai, Tai
-from shared.problem import Problem, bad_input
+from shared.wire.decoding import convert, parse_json
+from shared.wire.features import common_features
+from shared.wire.identifiers import UUID_PATTERN, Plmn, Snssai, Tai
+from shared.wire.problem import Problem, bad_input
 
 _NF_TYPE, _NF_ID, _INFO, _TAI, _HOME, _FEATURES = range(6)  # the fields of Query
 _PERCENT_TO_EQUALS = bytes.maketrans(b"%+", b"= ")

@@ -6,7 +6,7 @@ from nssf.selection.decision import ALLOWED, Decision, Refusal, Why
 from nssf.selection.registration import MAX_ALLOWED
 from nssf.selection.wire import Query, UeSliceInfo
 from nssf.snapshot.plan import Plan
-from shared.identifiers import Snssai, Tai
+from shared.wire.identifiers import Snssai, Tai
 
 _MAX_LISTED = 8
 _SENTENCES = {

@@ -7,7 +7,7 @@ from nssf.selection.situation import Situation
 from nssf.selection.subscribed import SubscribedSlices
 from nssf.selection.wire import AccessType, AllowedNssai, ForConfigurationUpdate, ForRegistration, UeSliceInfo
 from nssf.snapshot.coverage import Nsag
-from shared.identifiers import Snssai
+from shared.wire.identifiers import Snssai
 
 # TS 24.501 clauses 9.11.3.37 and 9.11.3.87
 MAX_ALLOWED = 8

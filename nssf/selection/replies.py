@@ -17,19 +17,19 @@ from nssf.selection.reasons import summary
 from nssf.selection.wire import PROCEDURES, Query
 from nssf.state import State
 from shared.http.app import JSON
-from shared.http.asgi import Answer, answer, problem_answer
-from shared.problem import Problem
+from shared.http.asgi import AsgiResponse, answer, problem_answer
+from shared.wire.problem import Problem
 
 
 class Reply(msgspec.Struct, frozen=True, gc=False):
     procedure: str
-    answers: tuple[Answer, ...]  # one for each instance that may be drawn
+    answers: tuple[AsgiResponse, ...]  # one for each instance that may be drawn
     weights: tuple[int, ...]  # running totals
     cells: tuple[Cell, ...]  # the counters that sending it adds to
     refuses: bool  # the query, or some slice in it
     size: int  # of all its bodies
 
-    def draw(self) -> Answer:
+    def draw(self) -> AsgiResponse:
         return self.answers[bisect(self.weights, random.random() * self.weights[-1])]
 
 
@@ -66,14 +66,19 @@ class Replies:
         weights = tuple(itertools.accumulate(instance.weight or 1 for instance in decision.instances))
         return self._reply(query, decision, answers, "ok", weights)
 
-    def _answer(self, query: Query, body: dict[str, Any]) -> Answer:
+    def _answer(self, query: Query, body: dict[str, Any]) -> AsgiResponse:
         if query.features is not None:
             body = body | {"supportedFeatures": f"{query.features:x}"}
         wire = dialects.to_decimal(msgspec.to_builtins(body), self._in_decimal) if self._in_decimal else body
         return answer(200, JSON, msgspec.json.encode(wire))
 
     def _reply(
-        self, query: Query, decision: Decision, answers: tuple[Answer, ...], outcome: str, weights: tuple[int, ...] = ()
+        self,
+        query: Query,
+        decision: Decision,
+        answers: tuple[AsgiResponse, ...],
+        outcome: str,
+        weights: tuple[int, ...] = (),
     ) -> Reply:
         procedure, slices, cell = PROCEDURES[type(query.info)], self._plan.network.by_snssai, self._tally.cell
         cells, refuses = [cell("requests", procedure, outcome)], outcome != "ok"

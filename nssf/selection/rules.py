@@ -15,7 +15,7 @@ from nssf.selection.wire import (
 )
 from nssf.snapshot.coverage import Coverage, Place
 from nssf.snapshot.snapshot import Snapshot
-from shared.identifiers import Snssai
+from shared.wire.identifiers import Snssai
 
 
 def decide(snapshot: Snapshot, query: Query) -> Decision:

@@ -3,8 +3,8 @@
 from nssf.selection.decision import Why
 from nssf.snapshot.coverage import Place
 from nssf.snapshot.snapshot import Snapshot
-from shared.identifiers import Plmn, Snssai
-from shared.network import Instance
+from shared.model.network import SliceInstance
+from shared.wire.identifiers import Plmn, Snssai
 
 
 class Situation:
@@ -59,5 +59,5 @@ class Situation:
         )
         return next((why for slices, why in obstacles if bit & slices), Why.NO_AMF)
 
-    def instances(self, snssai: Snssai) -> tuple[Instance, ...]:
+    def instances(self, snssai: Snssai) -> tuple[SliceInstance, ...]:
         return self.snapshot.instances(self.plan.network.by_snssai[snssai], self.place.zone)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from nssf.selection.decision import Why
 from nssf.selection.situation import Situation
 from nssf.selection.wire import SubscribedSnssai, UeSliceInfo
-from shared.identifiers import Snssai
+from shared.wire.identifiers import Snssai
 
 Groups = frozenset[str] | None  # None: fits with all
 

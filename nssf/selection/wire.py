@@ -6,7 +6,7 @@ from typing import Literal
 from msgspec import Struct
 
 from nssf.wire import Some, Wire
-from shared.identifiers import Plmn, Snssai, Tai
+from shared.wire.identifiers import Plmn, Snssai, Tai
 
 PATHS = tuple(f"/nnssf-nsselection/{version}/network-slice-information" for version in ("v2", "v1"))
 

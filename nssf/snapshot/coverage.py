@@ -10,8 +10,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 from nssf.snapshot.plan import EVERY_SLICE, Plan, Slices, Zone
-from shared.identifiers import Plmn
-from shared.tracking import Span, TaMap, TaSet, cut
+from shared.model.tracking import Span, TaMap, TaSet, cut
+from shared.wire.identifiers import Plmn
 
 _BLOCK = 1024  # neighbouring TAs, which share a short list of the AMFs worth looking at
 _MAX_REMEMBERED_TAS = 300_000

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
-from shared.identifiers import Plmn, Snssai
-from shared.network import Network, Slice, covers
-from shared.tracking import TaMap, TaSet
+from shared.model.network import Network, Slice, covers
+from shared.model.tracking import TaMap, TaSet
+from shared.wire.identifiers import Plmn, Snssai
 
 Slices = int
 EVERY_SLICE: Slices = -1

@@ -7,8 +7,8 @@ from functools import cached_property
 
 from nssf.snapshot.coverage import Coverage
 from nssf.snapshot.plan import EVERY_SLICE, Plan, Slices, Zone
-from shared.identifiers import Plmn
-from shared.network import Instance, Slice
+from shared.model.network import Slice, SliceInstance
+from shared.wire.identifiers import Plmn
 
 _MAX_REMEMBERED = 10_000
 
@@ -45,7 +45,7 @@ class Snapshot:
             return self.plan.network.slices[entry.alternative]
         return None
 
-    def instances(self, entry: Slice, zone: Zone) -> tuple[Instance, ...]:
+    def instances(self, entry: Slice, zone: Zone) -> tuple[SliceInstance, ...]:
         return tuple(
             [
                 instance

@@ -13,9 +13,9 @@ from typing import Any, Literal
 
 from msgspec.structs import replace
 
-from shared.file.forms import KeyPath, Refers, Written
-from shared.file.nodes import Empty, Items, Node, Pairs, Text
-from shared.file.shapes import Key, Shape, keys_of, named_by_key
+from shared.file.fields import KeyPath, Parser, Reference
+from shared.file.introspection import KeyInfo, TypeInfo, keys_of, named_by_key
+from shared.file.nodes import MappingNode, Node, NullNode, ScalarNode, SequenceNode
 
 _VARIABLE = re.compile(r"\$\{(?:([A-Za-z_][A-Za-z0-9_]*)(?::-([^{}]*))?\})?")
 _CURLY_QUOTES = "\u2018\u2019\u201c\u201d\u201e"
@@ -24,7 +24,7 @@ _MAX_ERRORS = 50
 
 
 @dataclass(frozen=True, order=True)
-class Finding:
+class Diagnostic:
     line: int
     key: str
     message: str
@@ -35,7 +35,7 @@ class _TooManyErrors(Exception):
     pass
 
 
-def nearest(word: str, known: Collection[str], lead: str) -> str:
+def suggestion(word: str, known: Collection[str], lead: str) -> str:
     """The fix for a word that is not known."""
     by_lower = {name.lower(): name for name in known}
     if close := difflib.get_close_matches(word.lower(), by_lower, n=1):
@@ -46,14 +46,14 @@ def nearest(word: str, known: Collection[str], lead: str) -> str:
 
 class Binder:
     def __init__(self, folder: Path, environment: Mapping[str, str]) -> None:
-        self.findings: list[Finding] = []
+        self.findings: list[Diagnostic] = []
         self._errors = 0
         self._folder = folder
         self._environment = environment
-        self._references: list[tuple[Refers, object, Node, KeyPath]] = []
+        self._references: list[tuple[Reference, object, Node, KeyPath]] = []
         self._sections: list[tuple[Any, Node, KeyPath]] = []
 
-    def document(self, shape: Shape, root: Node) -> Any:
+    def document(self, shape: TypeInfo, root: Node) -> Any:
         """The whole file; use it only if `findings` has nothing but warnings."""
         try:
             value = self._bind(shape, root, ())
@@ -61,22 +61,22 @@ class Binder:
                 self._check_references(value)
             if not self._errors:
                 for section, node, path in self._sections:
-                    for fault in section.faults():
+                    for fault in section.violations():
                         self._note(_descend(node, fault.path), path + fault.path, fault.message, fault.warning)
         except _TooManyErrors:
-            self.findings.append(Finding(0, "", f"has many faults; these are the first {_MAX_ERRORS}"))
+            self.findings.append(Diagnostic(0, "", f"has many faults; these are the first {_MAX_ERRORS}"))
             return _FAILED
         return value
 
     def _note(self, node: Node, path: KeyPath, message: str, warning: bool = False) -> Any:
         key = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in path)
-        self.findings.append(Finding(node.line, key.removeprefix("."), message, warning))
+        self.findings.append(Diagnostic(node.line, key.removeprefix("."), message, warning))
         self._errors += not warning
         if self._errors >= _MAX_ERRORS:
             raise _TooManyErrors
         return _FAILED
 
-    def _bind(self, shape: Shape, node: Node, path: KeyPath, name: object = None) -> Any:
+    def _bind(self, shape: TypeInfo, node: Node, path: KeyPath, name: object = None) -> Any:
         try:
             if shape.written:
                 return self._scalar(shape, node, path)
@@ -92,17 +92,17 @@ class Binder:
         except ValueError as error:
             return self._note(node, path, str(error))
 
-    def _words_or_other(self, shape: Shape, node: Node, path: KeyPath) -> Any:
+    def _words_or_other(self, shape: TypeInfo, node: Node, path: KeyPath) -> Any:
         words, other = shape.arguments
-        if isinstance(node, Text) and node.text.lower() in words.arguments:
+        if isinstance(node, ScalarNode) and node.text.lower() in words.arguments:
             return node.text.lower()
         return self._bind(other, node, path)
 
-    def _list(self, shape: Shape, node: Node, path: KeyPath) -> Any:
-        items = node.items if isinstance(node, Items) else [] if isinstance(node, Empty) else [node]
+    def _list(self, shape: TypeInfo, node: Node, path: KeyPath) -> Any:
+        items = node.items if isinstance(node, SequenceNode) else [] if isinstance(node, NullNode) else [node]
         return shape.kind(self._bind(shape.arguments[0], item, (*path, i)) for i, item in enumerate(items))
 
-    def _named(self, shape: Shape, node: Node, path: KeyPath) -> dict[Any, Any]:
+    def _named(self, shape: TypeInfo, node: Node, path: KeyPath) -> dict[Any, Any]:
         entries: dict[Any, Any] = {}
         lines: dict[Any, int] = {}
         for key, value in _pairs(node):
@@ -130,7 +130,7 @@ class Binder:
         if self._errors > errors_before:
             return _FAILED
         bound = section(**values)
-        if hasattr(bound, "faults"):
+        if hasattr(bound, "violations"):
             self._sections.append((bound, node, path))
         return bound
 
@@ -149,15 +149,15 @@ class Binder:
         for key, value in _pairs(node):
             here = (*path, key.text)
             if key.text not in known:
-                self._note(key, here, f"unknown key; {nearest(key.text, known, 'the keys here are')}")
+                self._note(key, here, f"unknown key; {suggestion(key.text, known, 'the keys here are')}")
             elif key.text in written:
                 self._note(key, here, f"is already given on line {written[key.text].line}; keep one")
             else:
                 written[key.text] = _at_key(key, value)
         return written
 
-    def _value(self, key: Key, node: Node, path: KeyPath) -> Any:
-        is_empty = isinstance(node, Empty) or (isinstance(node, Items) and not node.items)
+    def _value(self, key: KeyInfo, node: Node, path: KeyPath) -> Any:
+        is_empty = isinstance(node, NullNode) or (isinstance(node, SequenceNode) and not node.items)
         if is_empty and not key.shape.written and key.shape.kind in (tuple, frozenset, types.UnionType):
             if key.required:
                 return self._note(node, path, "is empty; list at least one")
@@ -166,8 +166,8 @@ class Binder:
                 return self._note(node, path, "is empty; list at least one, or leave the key out to mean all")
         return self._bind(key.shape, node, path)
 
-    def _scalar(self, shape: Shape, node: Node, path: KeyPath) -> Any:
-        if isinstance(node, Pairs) and shape.written and shape.written.parts:
+    def _scalar(self, shape: TypeInfo, node: Node, path: KeyPath) -> Any:
+        if isinstance(node, MappingNode) and shape.written and shape.written.parts:
             text = self._short_form(shape.written, node, path)
         else:
             text = self._text(node)
@@ -178,7 +178,7 @@ class Binder:
             self._references.append((shape.refers, value, node, path))
         return value
 
-    def _parse(self, shape: Shape, text: str) -> Any:
+    def _parse(self, shape: TypeInfo, text: str) -> Any:
         if shape.kind is Literal:
             choices = {str(choice).lower(): choice for choice in shape.arguments}
             if text.lower() not in choices:
@@ -189,16 +189,16 @@ class Binder:
         value = shape.written.parse(text) if shape.written else Path(text)
         return self._folder / value if isinstance(value, Path) else value
 
-    def _short_form(self, written: Written, node: Pairs, path: KeyPath) -> str:
+    def _short_form(self, written: Parser, node: MappingNode, path: KeyPath) -> str:
         parts = self._known_pairs(node, written.parts, path)
         if written.parts[0] not in parts:
             raise ValueError(f"has no {written.parts[0]}; add it")
         return "-".join(self._text(parts[name]) for name in written.parts if name in parts)
 
     def _text(self, node: Node) -> str:
-        if isinstance(node, Empty):
+        if isinstance(node, NullNode):
             raise ValueError("has no value; write one, or remove the key")
-        if not isinstance(node, Text):
+        if not isinstance(node, ScalarNode):
             raise ValueError("must be a single value, not a list or a mapping")
         text = _VARIABLE.sub(self._variable, node.text).strip() if "$" in node.text else node.text
         if not text.isprintable():
@@ -220,29 +220,29 @@ class Binder:
         names = functools.cache(lambda section: dict.fromkeys(getattr(root, section)))
         for refers, value, node, path in self._references:
             if value not in (known := names(refers.section)):
-                fix = nearest(str(value), [str(name) for name in known], "add it there, or use one of")
+                fix = suggestion(str(value), [str(name) for name in known], "add it there, or use one of")
                 self._note(node, path, f"{str(value)!r} is not under {refers.section}; {fix}")
 
 
-def _pairs(node: Node) -> list[tuple[Text, Node]]:
-    if isinstance(node, Pairs):
+def _pairs(node: Node) -> list[tuple[ScalarNode, Node]]:
+    if isinstance(node, MappingNode):
         return node.pairs
-    if isinstance(node, Empty) or (isinstance(node, Items) and not node.items):
+    if isinstance(node, NullNode) or (isinstance(node, SequenceNode) and not node.items):
         return []
-    raise ValueError(f"must be a mapping, not {'text' if isinstance(node, Text) else 'a list'}; write key: value")
+    raise ValueError(f"must be a mapping, not {'text' if isinstance(node, ScalarNode) else 'a list'}; write key: value")
 
 
-def _at_key(key: Text, value: Node) -> Node:
+def _at_key(key: ScalarNode, value: Node) -> Node:
     """A fault in a block as a whole is shown on the line of its key."""
-    return value if isinstance(value, Text) else replace(value, line=key.line)
+    return value if isinstance(value, ScalarNode) else replace(value, line=key.line)
 
 
 def _descend(node: Node, path: KeyPath) -> Node:
     """The node at this path, or the nearest one above it that is written."""
     for step in path:
-        if isinstance(node, Items) and isinstance(step, int):
+        if isinstance(node, SequenceNode) and isinstance(step, int):
             node = node.items[step]
-        elif isinstance(node, Pairs) and isinstance(step, str):
+        elif isinstance(node, MappingNode) and isinstance(step, str):
             # Identifiers such as AMF set IDs are lower-cased on reading.
             found = (_at_key(key, value) for key, value in node.pairs if step in (key.text, key.text.lower()))
             node = next(found, node)

@@ -3,12 +3,10 @@
 import codecs
 import re
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 
 import yaml
 from msgspec import Struct
 
-MAX_BYTES = 64_000_000
 MAX_DEPTH = 32
 MAX_ALIASED_NODES = 1_000_000
 _CHARACTERS_PER_NODE = 64  # so that a long text weighs more under an alias than a short one
@@ -32,34 +30,34 @@ _SYNTAX_FIXES = (
 )
 
 
-class Text(Struct, frozen=True, gc=False):
+class ScalarNode(Struct, frozen=True, gc=False):
     line: int
     text: str
 
 
-class Empty(Struct, frozen=True, gc=False):
+class NullNode(Struct, frozen=True, gc=False):
     line: int
 
 
-class Items(Struct, frozen=True):
+class SequenceNode(Struct, frozen=True):
     line: int
     items: list["Node"]
 
 
-class Pairs(Struct, frozen=True):
+class MappingNode(Struct, frozen=True):
     """A mapping. A key that is written twice is here twice."""
 
     line: int
-    pairs: list[tuple[Text, "Node"]]
+    pairs: list[tuple[ScalarNode, "Node"]]
 
     def get(self, key: str) -> "Node | None":
         return next((value for name, value in self.pairs if name.text == key), None)
 
 
-Node = Text | Empty | Items | Pairs
+Node = ScalarNode | NullNode | SequenceNode | MappingNode
 
 
-class Unreadable(Exception):
+class YamlError(Exception):
     """The file is not YAML that we can read. Line 0 stands for the whole file."""
 
     def __init__(self, line: int, message: str) -> None:
@@ -67,22 +65,11 @@ class Unreadable(Exception):
         self.line = line
 
 
-def read_yaml(path: Path) -> Node:
-    try:
-        with path.open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise Unreadable(0, f"cannot be read: {error.strerror}") from None
-    if len(content) > MAX_BYTES:
-        raise Unreadable(0, f"is larger than the limit of {MAX_BYTES:,} bytes")
-    return parse_yaml(content)
-
-
 def parse_yaml(content: bytes) -> Node:
     text = re.sub("\r(?:\r?\n)?", "\n", _decode(content))
     if found := re.search("[\0-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]", text):
         line = text.count("\n", 0, found.start()) + 1
-        raise Unreadable(line, f"holds the control character U+{ord(found[0]):04X}; remove it")
+        raise YamlError(line, f"holds the control character U+{ord(found[0]):04X}; remove it")
     # Text pasted from a web page is indented with no-break spaces, which YAML takes for letters.
     text = text.replace("\xa0", " ")
     try:
@@ -99,18 +86,18 @@ def _decode(content: bytes) -> str:
         return content.decode(encoding).lstrip("\ufeff")
     except UnicodeDecodeError as error:
         line = content[: error.start].decode(encoding, "replace").count("\n") + 1
-        raise Unreadable(line, f"is not valid {encoding.upper()}; save the file as UTF-8") from None
+        raise YamlError(line, f"is not valid {encoding.upper()}; save the file as UTF-8") from None
 
 
-def _syntax_error(error: yaml.MarkedYAMLError, lines: list[str]) -> Unreadable:
+def _syntax_error(error: yaml.MarkedYAMLError, lines: list[str]) -> YamlError:
     line = min(error.problem_mark.line + 1 if error.problem_mark else 1, len(lines))
     if "nesting depth" in str(error.problem):  # libyaml reads ahead of us, and may meet its own limit first
-        return Unreadable(line, _TOO_DEEP)
+        return YamlError(line, _TOO_DEEP)
     message = f"is not valid YAML: {error.problem}"
     if error.context and error.context_mark:
         message += f" ({error.context} from line {error.context_mark.line + 1})"
     fix = next((fix for pattern, fix in _SYNTAX_FIXES if re.search(pattern, lines[line - 1])), None)
-    return Unreadable(line, f"{message}; {fix}" if fix else message)
+    return YamlError(line, f"{message}; {fix}" if fix else message)
 
 
 class _Composer:
@@ -124,11 +111,11 @@ class _Composer:
         self._deepest = 0
 
     def document(self) -> Node:
-        root: Node = Empty(1)
+        root: Node = NullNode(1)
         for event in self._events:
-            if isinstance(event, yaml.NodeEvent) and not isinstance(node := self._node(event, 0), Empty):
-                if not isinstance(root, Empty):
-                    raise Unreadable(node.line, "starts a second YAML document; remove the --- before it")
+            if isinstance(event, yaml.NodeEvent) and not isinstance(node := self._node(event, 0), NullNode):
+                if not isinstance(root, NullNode):
+                    raise YamlError(node.line, "starts a second YAML document; remove the --- before it")
                 root = node
         return root
 
@@ -148,50 +135,52 @@ class _Composer:
         if depth > self._deepest:
             self._reach(depth, line)
         if (tag := getattr(event, "tag", None)) and tag.startswith("!"):
-            raise Unreadable(line, f"has the YAML tag {tag}, which means nothing here; remove it")
+            raise YamlError(line, f"has the YAML tag {tag}, which means nothing here; remove it")
         if isinstance(event, yaml.ScalarEvent):
             self._size += 1 + len(event.value) // _CHARACTERS_PER_NODE
-            return Empty(line) if event.value in _NULLS and not event.style else Text(line, event.value.strip())
+            return (
+                NullNode(line) if event.value in _NULLS and not event.style else ScalarNode(line, event.value.strip())
+            )
         self._size += 1
         children = []
         while isinstance(child := next(self._events), yaml.NodeEvent):
             children.append(self._node(child, depth + 1))
         if isinstance(event, yaml.SequenceStartEvent):
-            return Items(line, children)
+            return SequenceNode(line, children)
         return _mapping(line, zip(children[::2], children[1::2], strict=True))
 
     def _alias(self, name: str, line: int, depth: int) -> Node:
         if name not in self._anchors:
-            raise Unreadable(line, f"*{name} has no complete &{name} before it")
+            raise YamlError(line, f"*{name} has no complete &{name} before it")
         node, size, height = self._anchors[name]
         self._reach(depth + height, line)
         self._size += size
         self._aliased += size
         if self._aliased > MAX_ALIASED_NODES:
-            raise Unreadable(line, f"aliases multiply past the limit of {MAX_ALIASED_NODES:,} values")
+            raise YamlError(line, f"aliases multiply past the limit of {MAX_ALIASED_NODES:,} values")
         return node
 
     def _reach(self, depth: int, line: int) -> None:
         if depth > MAX_DEPTH:
-            raise Unreadable(line, _TOO_DEEP)
+            raise YamlError(line, _TOO_DEEP)
         self._deepest = max(self._deepest, depth)
 
 
-def _mapping(line: int, written: Iterable[tuple[Node, Node]]) -> Pairs:
-    pairs: list[tuple[Text, Node]] = []
+def _mapping(line: int, written: Iterable[tuple[Node, Node]]) -> MappingNode:
+    pairs: list[tuple[ScalarNode, Node]] = []
     merged: list[Node] = []
     for key, value in written:
-        if not isinstance(key, Text):
-            fix = _TEMPLATE_FIX if isinstance(key, Pairs) else "write a name before the colon"
-            raise Unreadable(key.line, f"has a key that is not plain text; {fix}")
+        if not isinstance(key, ScalarNode):
+            fix = _TEMPLATE_FIX if isinstance(key, MappingNode) else "write a name before the colon"
+            raise YamlError(key.line, f"has a key that is not plain text; {fix}")
         if key.text == "<<":
-            merged += value.items if isinstance(value, Items) else [value]
+            merged += value.items if isinstance(value, SequenceNode) else [value]
         else:
             pairs.append((key, value))
     taken = {key.text for key, _ in pairs}
     for other in merged:
-        if not isinstance(other, Pairs):
-            raise Unreadable(other.line, "<< merges only mappings")
+        if not isinstance(other, MappingNode):
+            raise YamlError(other.line, "<< merges only mappings")
         pairs += [pair for pair in other.pairs if pair[0].text not in taken]
         taken.update(key.text for key, _ in other.pairs)
-    return Pairs(line, pairs)
+    return MappingNode(line, pairs)

@@ -5,8 +5,8 @@ import re
 import types
 from typing import Any, Literal
 
-from shared.file.load import SERVER_SECTIONS
-from shared.file.shapes import Shape, keys_of, shape_of
+from shared.file.fields import SERVER_SECTIONS
+from shared.file.introspection import TypeInfo, keys_of, type_info
 
 Schema = dict[str, Any]
 # An editor's YAML parser makes numbers and booleans of bare words, and any value may be a ${VARIABLE}.
@@ -17,7 +17,7 @@ _MAPPING_OR_EMPTY: Schema = {"type": ["object", "null", "array"], "maxItems": 0}
 
 def file_schema(*declared: type) -> Schema:
     """One schema for the sections of all these files; a server's section that none declares is left open."""
-    schemas = [_schema(shape_of(file)) for file in declared]
+    schemas = [_schema(type_info(file)) for file in declared]
     properties: Schema = {name: {} for name in SERVER_SECTIONS}
     for schema in schemas:
         properties |= schema["properties"]
@@ -25,12 +25,12 @@ def file_schema(*declared: type) -> Schema:
     return head | schemas[0] | {"properties": properties, "required": ["plmns", "slices"]}
 
 
-def _schema(shape: Shape) -> Schema:
+def _schema(shape: TypeInfo) -> Schema:
     description = shape.marker(str)
     return ({"description": description} if description else {}) | _structure(shape)
 
 
-def _structure(shape: Shape) -> Schema:
+def _structure(shape: TypeInfo) -> Schema:
     if shape.kind is Literal:
         return {"anyOf": [{"enum": list(shape.arguments)}, {"type": "string", "pattern": _any_case(shape.arguments)}]}
     if shape.kind is types.UnionType and not shape.written:

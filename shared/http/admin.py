@@ -10,8 +10,8 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from quart import Quart, Response, request
 
 from shared.http.app import make_app
-from shared.problem import Problem
-from shared.settings import Admin, is_loopback
+from shared.settings import AdminSettings, is_loopback
+from shared.wire.problem import Problem
 
 _PAGE_HEADERS = {
     "content-security-policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'; form-action 'none'",
@@ -20,7 +20,9 @@ _PAGE_HEADERS = {
 }
 
 
-def make_admin_app(server: str, settings: Admin, package: str, metrics: Callable[[], Awaitable[bytes]]) -> Quart:
+def make_admin_app(
+    server: str, settings: AdminSettings, package: str, metrics: Callable[[], Awaitable[bytes]]
+) -> Quart:
     """Serves /metrics, and the files in `console/` of the package and of `shared`; / is index.html."""
     app = make_app(server)
     files = {
@@ -61,7 +63,7 @@ def operator() -> str:
     return f"operator at {(request.scope.get('client') or ['unknown'])[0]}"
 
 
-def _check_origin(settings: Admin) -> None:
+def _check_origin(settings: AdminSettings) -> None:
     host = request.headers.get("host", "")
     try:
         name = urlsplit(f"//{host}").hostname or ""

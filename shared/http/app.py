@@ -14,11 +14,11 @@ import msgspec
 from quart import Quart, Response, current_app, request
 from werkzeug.exceptions import HTTPException, MethodNotAllowed
 
-from shared.decoding import MAX_BODY, decode
-from shared.http.edge import body_too_large
-from shared.logs import Throttled, refusals
-from shared.problem import MEDIA_TYPE, Problem, bad_input, try_later
+from shared.http.admission import body_too_large
+from shared.logs import RateLimitedLogger, refusals
 from shared.store import StoreUnavailable
+from shared.wire.decoding import MAX_BODY, decode
+from shared.wire.problem import MEDIA_TYPE, Problem, bad_input, try_later
 
 Value = TypeVar("Value")
 JSON = "application/json"
@@ -27,7 +27,7 @@ _SMALL = 16 * 1024  # bytes that are quicker to handle on the event loop than to
 _INFLATED_AT_ONCE = 4
 
 logger = logging.getLogger(__name__)
-_store_failures = Throttled(__name__, logging.WARNING, per_second=1)
+_store_failures = RateLimitedLogger(__name__, logging.WARNING, per_second=1)
 
 
 def make_app(server: str) -> Quart:

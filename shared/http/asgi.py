@@ -6,17 +6,17 @@ from typing import Any
 
 import msgspec
 
-from shared.problem import MEDIA_TYPE, Problem
+from shared.wire.problem import MEDIA_TYPE, Problem
 
 Scope = dict[str, Any]
 Message = dict[str, Any]
 Receive = Callable[[], Awaitable[Message]]
 Send = Callable[[Message], Awaitable[None]]
 App = Callable[[Any, Any, Any], Awaitable[None]]
-Answer = tuple[Message, Message]  # the start and the body; engines leave them as they are, so they can be kept
+AsgiResponse = tuple[Message, Message]  # the start and the body; engines leave them as they are, so they can be kept
 
 
-def answer(status: int, media_type: str, body: bytes, headers: Iterable[tuple[str, str]] = ()) -> Answer:
+def answer(status: int, media_type: str, body: bytes, headers: Iterable[tuple[str, str]] = ()) -> AsgiResponse:
     return _start(status, media_type, len(body), tuple(headers)), {"type": "http.response.body", "body": body}
 
 
@@ -28,7 +28,7 @@ def _start(status: int, media_type: str, length: int, headers: tuple[tuple[str, 
     return {"type": "http.response.start", "status": status, "headers": fields}
 
 
-def problem_answer(problem: Problem, server: str) -> Answer:
+def problem_answer(problem: Problem, server: str) -> AsgiResponse:
     """`Server` tells a consumer behind an SCP who refused (TS 29.500 clause 6.10.8.2)."""
     body = msgspec.json.encode(problem.body())
     return answer(problem.status, MEDIA_TYPE, body, [*problem.headers.items(), ("server", server)])

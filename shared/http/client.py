@@ -31,7 +31,7 @@ class Unreachable(Failure):
         self.sent = sent
 
 
-class Credentials(Protocol):
+class AuthProvider(Protocol):
     async def authorization(self) -> str:
         """The value of the Authorization header."""
 
@@ -105,7 +105,7 @@ class HttpClient:
         content: bytes | None = None,
         form: Mapping[str, str] | None = None,
         headers: Mapping[str, str] | None = None,
-        credentials: Credentials | None = None,
+        credentials: AuthProvider | None = None,
         timeout: float | None = None,
         address: str | None = None,
         limit: int = _MAX_ANSWER,

@@ -9,13 +9,13 @@ from typing import Any
 
 import msgspec
 
-from shared.problem import MEDIA_TYPE
+from shared.wire.problem import MEDIA_TYPE
 
 Schema = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Route:
+class ApiOperation:
     method: str
     path: str  # with its variables as {name}
     summary: str
@@ -41,7 +41,7 @@ class ProblemDetails(msgspec.Struct, rename="camel"):
     invalid_params: tuple[InvalidParam, ...] = ()
 
 
-def document(title: str, routes: Iterable[Route], *, bearer: bool = True) -> Schema:
+def document(title: str, routes: Iterable[ApiOperation], *, bearer: bool = True) -> Schema:
     """`bearer` says whether the routes want a token."""
     routes = list(routes)
     used = (kind for route in routes for kind in (route.body, *route.answers.values(), *route.query.values()))
@@ -65,7 +65,7 @@ def document(title: str, routes: Iterable[Route], *, bearer: bool = True) -> Sch
     }
 
 
-def _operation(route: Route, schema_of: Mapping[Any, Schema]) -> Schema:
+def _operation(route: ApiOperation, schema_of: Mapping[Any, Schema]) -> Schema:
     def content(kind: Any, media_type: str = "application/json") -> Schema:
         return {"content": {media_type: {"schema": schema_of[kind]}}} if kind else {}
 

@@ -7,8 +7,8 @@ from collections.abc import AsyncIterator
 from typing import Literal
 
 from shared.errors import Failure
+from shared.http.admission import AdmissionMiddleware
 from shared.http.asgi import App
-from shared.http.edge import Edge
 from shared.settings import Address, ServerTls
 
 Engine = Literal["hypercorn", "granian"]
@@ -47,7 +47,7 @@ def listen(address: Address, *, shared: bool = False) -> socket.socket:
 
 @contextlib.asynccontextmanager
 async def serving(
-    edge: Edge,
+    edge: AdmissionMiddleware,
     listener: socket.socket,
     tls: ServerTls | None = None,
     engine: Engine = "hypercorn",

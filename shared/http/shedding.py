@@ -3,14 +3,14 @@
 import time
 
 from shared.http.asgi import Scope, header
-from shared.problem import try_later
 from shared.settings import Capacity
+from shared.wire.problem import try_later
 
 _DEFAULT_PRIORITY = 24
 _LOWEST_PRIORITY = 31
 
 
-class Shedder:
+class LoadShedder:
     def __init__(self, capacity: Capacity) -> None:
         self.capacity = capacity
         self.in_progress = 0

@@ -1,6 +1,6 @@
 """Durable state, in SQLite or PostgreSQL."""
 
 from shared.store.database import StoreUnavailable
-from shared.store.mirror import Changed, Store, Table, Write
+from shared.store.store import Changed, Store, Table, Transaction
 
-__all__ = ["Changed", "Store", "StoreUnavailable", "Table", "Write"]
+__all__ = ["Changed", "Store", "StoreUnavailable", "Table", "Transaction"]

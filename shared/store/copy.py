@@ -5,7 +5,7 @@ from pathlib import Path
 
 from shared.errors import Failure
 from shared.store import journal
-from shared.store.database import database_at
+from shared.store.backends import database_at
 
 
 async def copy_store(source: Path | str, target: Path | str) -> int:
@@ -28,5 +28,5 @@ async def copy_store(source: Path | str, target: Path | str) -> int:
     return len(records)
 
 
-def _server(record: journal.Record) -> str:
+def _server(record: journal.JournalRecord) -> str:
     return record.kind.partition(".")[0]

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import AbstractAsyncContextManager
-from pathlib import Path
 from typing import Any, Protocol
 
 from shared.errors import Failure
@@ -39,14 +38,3 @@ class Database(Protocol):
 
     def lock(self, name: str) -> AbstractAsyncContextManager[None]:
         """Held by one process at a time, and freed when that process dies."""
-
-
-def database_at(location: Path | str) -> Database:
-    # Imported here so that a process loads only the driver that it uses.
-    if isinstance(location, Path):
-        from shared.store.sqlite import Sqlite
-
-        return Sqlite(location)
-    from shared.store.postgres import Postgres
-
-    return Postgres(location)

@@ -6,25 +6,25 @@ from typing import NamedTuple
 from shared.store.database import Sql
 
 # A deleted record stays as a marker for this many revisions; a reader further behind reads everything.
-MARKERS_KEPT = 1000
+TOMBSTONES_KEPT = 1000
 
 
-class Record(NamedTuple):
+class JournalRecord(NamedTuple):
     kind: str
     key: str
     value: bytes | None  # None: deleted
 
 
-class News(NamedTuple):
+class ChangeSet(NamedTuple):
     revision: int
-    records: list[Record]
+    records: list[JournalRecord]
     complete: bool  # these are all the records there are
 
 
-async def read(sql: Sql, since: int | None, kinds: Collection[str] | None = None) -> News:
+async def read(sql: Sql, since: int | None, kinds: Collection[str] | None = None) -> ChangeSet:
     [(revision, pruned)] = await sql.fetch("SELECT revision, pruned FROM sliceplane_head")
     if revision == since:
-        return News(revision, [], complete=False)
+        return ChangeSet(revision, [], complete=False)
     # A revision below ours means that the database was restored from a backup.
     complete = since is None or not pruned <= since < revision
     wanted = f"AND kind IN ({', '.join(f'${n + 2}' for n in range(len(kinds)))})" if kinds else ""
@@ -33,17 +33,17 @@ async def read(sql: Sql, since: int | None, kinds: Collection[str] | None = None
         0 if complete else since,
         *(kinds or ()),
     )
-    return News(revision, [Record(kind, key.decode(), value) for kind, key, value in rows], complete)
+    return ChangeSet(revision, [JournalRecord(kind, key.decode(), value) for kind, key, value in rows], complete)
 
 
-async def append(sql: Sql, revision: int, records: Sequence[Record]) -> None:
+async def append(sql: Sql, revision: int, records: Sequence[JournalRecord]) -> None:
     await sql.executemany(
         "INSERT INTO sliceplane_records VALUES ($1, $2, $3, $4) "
         "ON CONFLICT (kind, key) DO UPDATE SET value = excluded.value, revision = excluded.revision",
         [(kind, key.encode(), value, revision) for kind, key, value in records],
     )
     await sql.fetch("UPDATE sliceplane_head SET revision = $1", revision)
-    if revision % MARKERS_KEPT == 0:
-        horizon = revision - MARKERS_KEPT
+    if revision % TOMBSTONES_KEPT == 0:
+        horizon = revision - TOMBSTONES_KEPT
         await sql.fetch("DELETE FROM sliceplane_records WHERE value IS NULL AND revision <= $1", horizon)
         await sql.fetch("UPDATE sliceplane_head SET pruned = $1", horizon)

@@ -54,7 +54,7 @@ def _translated(store: str) -> Iterator[None]:
         raise StoreUnavailable(f"the store {store} is not available: {reason}") from error
 
 
-class Postgres:
+class PostgresDatabase:
     def __init__(self, url: str) -> None:
         self.name = re.sub(r"(?<=//).*@|\?.*", "", url)
         self._url = url

@@ -28,7 +28,7 @@ _ADVICE = {
 }
 
 
-class Sqlite:
+class SqliteDatabase:
     _connection: sqlite3.Connection
 
     def __init__(self, path: Path) -> None:

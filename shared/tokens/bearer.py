@@ -9,8 +9,8 @@ from authlib.oauth2.claims import JWTClaims
 from joserfc import jws, jwt
 from joserfc.errors import ClaimError, ExpiredTokenError, JoseError, MissingClaimError
 
-from shared.problem import Problem, try_later
 from shared.tokens.keys import Key, KeyRing
+from shared.wire.problem import Problem, try_later
 
 Claims = dict[str, Any]
 _MAX_TOKEN = 16 * 1024
@@ -36,7 +36,7 @@ def insufficient_scope(detail: str) -> Problem:
     return Problem(403, "NOT_AUTHORIZED", detail, headers={"www-authenticate": 'Bearer error="insufficient_scope"'})
 
 
-class TokenChecker:
+class TokenValidator:
     def __init__(
         self, keys: KeyRing, issuer: str | None, audiences: Collection[str], required: Collection[str] = ()
     ) -> None:

@@ -11,15 +11,15 @@ from urllib.parse import quote_plus
 import httpx
 import msgspec
 
-from shared.file.forms import Url
+from shared.file.fields import Url
 from shared.http.client import HttpClient, Unreachable, describe
-from shared.identifiers import matching
+from shared.wire.identifiers import matching
 
 _ASSUMED_LIFETIME = 300
 
 
 @dataclass(frozen=True, kw_only=True)
-class OAuth:
+class OAuthSettings:
     token_url: Annotated[Url, "The token endpoint."]
     client_id: Annotated[str, "Our client ID there."]
     client_secret: Annotated[str | None, 'Our secret, as "${NAME}". Absent: mutual TLS alone.'] = None
@@ -41,7 +41,7 @@ class TokenSource:
         self._asking = asyncio.Lock()
 
     @classmethod
-    def for_client(cls, client: HttpClient, oauth: OAuth, extra: Mapping[str, str] | None = None) -> Self:
+    def for_client(cls, client: HttpClient, oauth: OAuthSettings, extra: Mapping[str, str] | None = None) -> Self:
         """`extra` is added to the form, as the fields that an NRF wants."""
         form = {"grant_type": "client_credentials", **({"scope": oauth.scope} if oauth.scope else {})}
         headers = {}

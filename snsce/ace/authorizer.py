@@ -9,7 +9,7 @@ import cbor2
 from aiocoap import Code, Message
 
 from shared.logs import refusals
-from shared.problem import Problem
+from shared.wire.problem import Problem
 from snsce.ace.cose import TokenKey, invalid_token
 from snsce.ace.grants import Grant, Grants
 from snsce.ace.keys import InputMaterial, KeyId, PreSharedKey, member, parse_cnf, unusable

@@ -9,7 +9,7 @@ from typing import Any
 import cbor2
 from cwt import COSE, COSEKey, CWTError
 
-from shared.problem import Problem
+from shared.wire.problem import Problem
 from snsce.coap.cbor import parse_cbor
 
 _ENCRYPT0_TAG, _CWT_TAG = 16, 61

@@ -4,7 +4,7 @@ import time
 from collections import OrderedDict
 from dataclasses import dataclass, field
 
-from shared.problem import try_later
+from shared.wire.problem import try_later
 from snsce.ace.cose import invalid_token
 from snsce.ace.keys import InputMaterial, PreSharedKey
 from snsce.ace.token import Token

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import cbor2
 
-from shared.problem import Problem
+from shared.wire.problem import Problem
 from snsce.ace.labels import Claim
 from snsce.coap.oscore import AEADS, AES_CCM_16_64_128, HASHES, HKDF_SHA_256, SecurityContext, longest_id
 

@@ -4,7 +4,7 @@ import sys
 from dataclasses import dataclass
 from typing import Any
 
-from shared.problem import Problem
+from shared.wire.problem import Problem
 from snsce.ace.cose import invalid_token
 from snsce.ace.keys import Key, member, parse_cnf, unusable
 from snsce.ace.labels import Claim

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 from msgspec.structs import replace
 
-from shared.identifiers import Snssai
-from shared.problem import Problem, bad_input, too_large, try_later
+from shared.wire.identifiers import Snssai
+from shared.wire.problem import Problem, bad_input, too_large, try_later
 from snsce.adaptation.geography import Place
 from snsce.adaptation.guidance import Policy
 from snsce.adaptation.holdings import Holdings

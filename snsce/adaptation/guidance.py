@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from shared.identifiers import Snssai
-from shared.network import Network, Slice
+from shared.model.network import Network, Slice
+from shared.wire.identifiers import Snssai
 from snsce.adaptation.holdings import Claim, HolderOf
 from snsce.adaptation.records import Wish
 from snsce.adaptation.services import Service, Traffic

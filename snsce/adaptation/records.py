@@ -4,7 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from shared.identifiers import Snssai
+from shared.wire.identifiers import Snssai
 from snsce.adaptation.geography import Place
 from snsce.adaptation.wire import TargetUe
 

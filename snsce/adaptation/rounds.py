@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from shared.problem import Problem, try_later
 from shared.running import cancel
+from shared.wire.problem import Problem, try_later
 from snsce.adaptation.holdings import Proposal
 from snsce.ledger import Ledger
 from snsce.nef.reconciler import Reconciler

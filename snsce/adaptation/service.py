@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from typing import TypeVar
 
 from shared.logs import audit
-from shared.problem import Problem, try_later
 from shared.store import StoreUnavailable
+from shared.wire.problem import Problem, try_later
 from snsce import metrics
 from snsce.adaptation import admission
 from snsce.adaptation.guidance import Policy

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Annotated, NamedTuple
 
-from shared.file.forms import Fault, Written
-from shared.identifiers import UUID_PATTERN
-from shared.network import Name, SliceName
+from shared.file.fields import Parser, Violation
+from shared.model.network import Name, SliceName
+from shared.wire.identifiers import UUID_PATTERN
 from snsce.adaptation.wire import DNN_PATTERN, MAX_ID, TargetUe
 
 _GPSI = re.compile(r"msisdn-[0-9]{5,15}|extid-[!-?A-~]{1,120}@[!-?A-~]{1,120}")
@@ -17,13 +17,13 @@ _END = r"(\S+)(?: ([0-9]{1,5}(?:-[0-9]{1,5})?))?"
 FLOW = re.compile(f"permit out (ip|[0-9]{{1,3}}) from {_END} to {_END}")
 
 
-def _form(pattern: str | re.Pattern[str], fix: str) -> Written:
+def _form(pattern: str | re.Pattern[str], fix: str) -> Parser:
     def parse(text: str) -> str:
         if not re.fullmatch(pattern, text):
             raise ValueError(f"{text!r} is not {fix}")
         return text
 
-    return Written(parse)
+    return Parser(parse)
 
 
 class App(NamedTuple):
@@ -74,17 +74,17 @@ class Traffic:
 
     domains: Annotated[tuple[_Domain, ...], "Destination domain names."] = ()
     apps: Annotated[
-        tuple[Annotated[App, Written(_parse_app, ("os", "id"))], ...],
+        tuple[Annotated[App, Parser(_parse_app, ("os", "id"))], ...],
         "Applications: an Android package name, or {os: UUID, id: NAME}.",
     ] = ()
     flows: Annotated[
-        tuple[Annotated[str, Written(parse_flow)], ...], "IP flows, as permit out 6 from 192.0.2.0/24 443 to any."
+        tuple[Annotated[str, Parser(parse_flow)], ...], "IP flows, as permit out 6 from 192.0.2.0/24 443 to any."
     ] = ()
     dnns: Annotated[tuple[_Dnn, ...], "The DNNs that the application asks for."] = ()
 
-    def faults(self) -> Iterator[Fault]:
+    def violations(self) -> Iterator[Violation]:
         if not (self.domains or self.apps or self.flows or self.dnns):
-            yield Fault((), "is empty; give domains, apps, flows or dnns, as domains: [app.example.com]")
+            yield Violation((), "is empty; give domains, apps, flows or dnns, as domains: [app.example.com]")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,13 +113,13 @@ class Service:
         group = self.groups.get(group_id)
         return tuple(map(TargetUe, dict.fromkeys(group.ues))) if group else ()
 
-    def faults(self) -> Iterator[Fault]:
+    def violations(self) -> Iterator[Violation]:
         if not (self.ues or self.users or self.gpsi_prefixes):
-            yield Fault((), "has no UEs, so every request is refused; add ues or gpsi_prefixes", warning=True)
+            yield Violation((), "has no UEs, so every request is refused; add ues or gpsi_prefixes", warning=True)
         owners: dict[str, str] = {}
         for name, group in self.groups.items():
             for index, member in enumerate(group.ues):
                 if not self.gpsi_of(TargetUe(member)):
-                    yield Fault(("groups", name, "ues", index), f"{member!r} is not under ues; add it there")
+                    yield Violation(("groups", name, "ues", index), f"{member!r} is not under ues; add it there")
             if group.external_id and (owner := owners.setdefault(group.external_id, name)) != name:
-                yield Fault(("groups", name, "external_id"), f"is also that of {owner}; give each group its own")
+                yield Violation(("groups", name, "external_id"), f"is also that of {owner}; give each group its own")

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from shared.identifiers import Snssai
+from shared.wire.identifiers import Snssai
 from snsce.adaptation.guidance import Placer, Policy
 from snsce.adaptation.holdings import Claim, Holdings
 from snsce.adaptation.records import Refusal, Report, Subscription

@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from shared.features import SupportedFeatures
-from shared.identifiers import NON_EMPTY, Snssai, matching
+from shared.wire.features import SupportedFeatures
+from shared.wire.identifiers import NON_EMPTY, Snssai, matching
 from snsce.adaptation.geography import CivicAddress, Shape
 
 MAX_ID = 255

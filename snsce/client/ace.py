@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import cbor2
 from aiocoap import Code, Message
 
-from shared.problem import Problem
+from shared.wire.problem import Problem
 from snsce.ace.keys import InputMaterial, Key, PreSharedKey, member, parse_cnf
 from snsce.ace.labels import Parameter, Profile, TokenError
 from snsce.client.credentials import Credentials

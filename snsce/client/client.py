@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 
 import msgspec
 
-from shared.identifiers import Snssai
+from shared.wire.identifiers import Snssai
 from snsce.adaptation.wire import Status, Summary
 from snsce.client.credentials import Credentials
 from snsce.client.errors import NoAnswer

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 import click
 import msgspec
 
-from shared.cli import parsed_by
-from shared.identifiers import Snssai
+from shared.cli.program import parsed_by
+from shared.wire.identifiers import Snssai
 from snsce.client import Client, Credentials, Status
 
 Command = TypeVar("Command", bound=Callable[..., None])

@@ -8,7 +8,7 @@ from typing import Any
 import cbor2
 from aiocoap import Code, Message
 
-from shared.problem import Problem
+from shared.wire.problem import Problem
 from snsce.ace.labels import Profile
 from snsce.client.ace import Access, dtls_psk, get_access, oscore_context, refused
 from snsce.client.credentials import Credentials

@@ -4,12 +4,12 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from shared.decoding import parse_json
 from shared.errors import Failure
 from shared.http.client import HttpClient, Unreachable, retry_after
-from shared.problem import Problem
 from shared.settings import ClientTls
-from shared.tokens.grant import OAuth, TokenSource
+from shared.tokens.grant import OAuthSettings, TokenSource
+from shared.wire.decoding import parse_json
+from shared.wire.problem import Problem
 from snsce.client.credentials import Credentials
 from snsce.client.errors import ClientError, NoAnswer, NoToken, Refused
 
@@ -36,7 +36,7 @@ class OverHttp:
         if isinstance(credentials, str):
             self._tokens = _FixedToken(credentials)
         else:
-            oauth = OAuth(
+            oauth = OAuthSettings(
                 token_url=credentials.token_url,
                 client_id=credentials.client_id,
                 client_secret=credentials.secret,

@@ -6,7 +6,7 @@ from typing import Any
 
 from aiocoap import Code, Message, TransportTuning
 
-from shared.problem import Problem
+from shared.wire.problem import Problem
 from snsce.coap.endpoint import Handler
 from snsce.coap.problems import BodyTooLarge
 from snsce.coap.recent import Recent

@@ -4,8 +4,8 @@ from typing import Any
 
 import cbor2
 
-from shared.decoding import MAX_DEPTH
-from shared.problem import Problem
+from shared.wire.decoding import MAX_DEPTH
+from shared.wire.problem import Problem
 
 _UNSIGNED, _NEGATIVE, _BYTES, _TEXT, _ARRAY, _MAP, _TAG, _SIMPLE = range(8)
 _INDEFINITE, _BREAK = 31, 0xFF

@@ -2,7 +2,7 @@
 
 from aiocoap import Code, Message
 
-from shared.problem import Problem
+from shared.wire.problem import Problem
 from snsce.coap.formats import LINK_FORMAT
 
 _LINKS = {

@@ -11,8 +11,8 @@ from aiocoap.messagemanager import MessageManager
 from aiocoap.tokenmanager import TokenManager
 from aiocoap.transports.oscore import OSCOREAddress, TransportOSCORE
 
-from shared.problem import Problem
 from shared.running import cancel
+from shared.wire.problem import Problem
 from snsce.coap.options import FormatError, check_options
 from snsce.coap.problems import refusal
 from snsce.coap.recent import Recent

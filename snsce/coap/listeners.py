@@ -10,9 +10,9 @@ from typing import Protocol
 from aiocoap import Message
 
 from shared.logs import refusals
-from shared.problem import Problem, try_later
 from shared.running import background
 from shared.settings import Address
+from shared.wire.problem import Problem, try_later
 from snsce.coap.dtls import MAX_IDENTITY, Session
 from snsce.coap.endpoint import Endpoint, Handler, Peer
 from snsce.coap.problems import refusal

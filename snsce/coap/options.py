@@ -7,7 +7,7 @@ option number and content format that it meets, however long.
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from shared.problem import Problem
+from shared.wire.problem import Problem
 
 MAX_OPTIONS = 64
 _PAYLOAD_MARKER = 0xFF

@@ -4,7 +4,7 @@ from typing import Any
 
 from aiocoap import Message, oscore
 
-from shared.problem import Problem
+from shared.wire.problem import Problem
 from snsce.coap.options import FormatError, bad_option, check_options
 
 AES_CCM_16_64_128 = 10

@@ -7,7 +7,7 @@ import cbor2
 from aiocoap import Code, Message
 
 from shared.logs import refusals
-from shared.problem import Problem
+from shared.wire.problem import Problem
 from snsce.coap.cbor import parse_cbor
 from snsce.coap.formats import PROBLEM_CBOR
 

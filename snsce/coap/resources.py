@@ -7,8 +7,8 @@ import cbor2
 import msgspec
 from aiocoap import Code, Message
 
-from shared.decoding import convert, decode
-from shared.problem import Problem, try_later
+from shared.wire.decoding import convert, decode
+from shared.wire.problem import Problem, try_later
 from snsce.adaptation.rights import Sender
 from snsce.adaptation.service import Adaptations
 from snsce.adaptation.wire import AdaptationRequest

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Annotated
 from urllib.parse import urlsplit
 
-from shared.file.forms import Count, Fault, Seconds, Written
+from shared.file.fields import Count, Parser, Seconds, Violation
 from shared.settings import Address, Listen
 
 
@@ -30,8 +30,8 @@ def _parse_as_uri(text: str) -> str:
 @dataclass(frozen=True, kw_only=True)
 class Ace:
     audience: Annotated[str, "The `aud` that a token must have."] = "snsce"
-    as_uri: Annotated[str, Written(_parse_as_uri), "The issuer's token endpoint, told to clients that have no token."]
-    key: Annotated[bytes, Written(parse_key), 'The 16 bytes shared with the issuer, in hex, as "${ACE_KEY}".'] = field(
+    as_uri: Annotated[str, Parser(_parse_as_uri), "The issuer's token endpoint, told to clients that have no token."]
+    key: Annotated[bytes, Parser(parse_key), 'The 16 bytes shared with the issuer, in hex, as "${ACE_KEY}".'] = field(
         repr=False
     )
 
@@ -55,6 +55,6 @@ class Coap:
     ace: Annotated[Ace, "Whose tokens are accepted: give as_uri and key."]
     caps: Caps = field(default_factory=Caps)
 
-    def faults(self) -> Iterator[Fault]:
+    def violations(self) -> Iterator[Violation]:
         if self.dtls == self.listen:
-            yield Fault(("dtls",), "is the same as listen; give it another port, such as 5684")
+            yield Violation(("dtls",), "is the same as listen; give it another port, such as 5684")

@@ -8,9 +8,9 @@ from quart import Quart, Response, request
 
 from shared.http.admin import make_admin_app
 from shared.http.app import json_response
-from shared.http.openapi import Route, document
-from shared.problem import Problem, bad_input
-from shared.settings import Admin
+from shared.http.openapi import ApiOperation, document
+from shared.settings import AdminSettings
+from shared.wire.problem import Problem, bad_input
 from snsce import metrics
 from snsce.http import views
 from snsce.ledger import Ledger
@@ -25,13 +25,15 @@ _WINDOW = {
 }
 _SERVICE = "/admin/v1/services/{valServiceId}"
 _ROUTES = (
-    Route("GET", "/admin/v1/status", "Peers, slices and services", {200: views.Overview}),
-    Route("GET", f"{_SERVICE}/configurations", "Its configurations", {200: views.ConfigurationPage}, query=_WINDOW),
-    Route("GET", f"{_SERVICE}/ues", "The UEs that it guides", {200: views.UePage}, query=_WINDOW),
+    ApiOperation("GET", "/admin/v1/status", "Peers, slices and services", {200: views.Overview}),
+    ApiOperation(
+        "GET", f"{_SERVICE}/configurations", "Its configurations", {200: views.ConfigurationPage}, query=_WINDOW
+    ),
+    ApiOperation("GET", f"{_SERVICE}/ues", "The UEs that it guides", {200: views.UePage}, query=_WINDOW),
 )
 
 
-def admin_app(server: str, settings: Admin, ledger: Ledger, nef: NefClient, follower: Follower | None) -> Quart:
+def admin_app(server: str, settings: AdminSettings, ledger: Ledger, nef: NefClient, follower: Follower | None) -> Quart:
     nssf = ledger.file.snsce.nssf
 
     def overview() -> views.Overview:

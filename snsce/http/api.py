@@ -5,7 +5,7 @@ import re
 from quart import Blueprint, Response, request
 
 from shared.http.app import json_response, no_content, read_json
-from shared.http.openapi import Route, document
+from shared.http.openapi import ApiOperation, document
 from snsce.adaptation.service import Adaptations
 from snsce.adaptation.wire import AdaptationRequest, ServerRequest, Status, Summary
 from snsce.http.senders import Senders
@@ -14,12 +14,14 @@ from snsce.ledger import Ledger
 _LIST = "/su_nsc/v1/val-services/{valServiceId}/configurations"
 _ONE = _LIST + "/{configurationId}"
 _ROUTES = (
-    Route("PUT", _ONE, "Move UEs to a slice", {200: Status, 204: None}, AdaptationRequest),
-    Route("POST", _ONE, "The same as PUT", {200: Status, 204: None}, AdaptationRequest),
-    Route("GET", _ONE, "How far a configuration's guidance has come", {200: Status}),
-    Route("DELETE", _ONE, "Withdraw a configuration", {204: None}),
-    Route("GET", _LIST, "The configurations within the sender's reach, the latest first", {200: list[Summary]}),
-    Route("POST", "/ss-nsa/v1/request", "Move UEs, and leave the others as they are", {204: None}, ServerRequest),
+    ApiOperation("PUT", _ONE, "Move UEs to a slice", {200: Status, 204: None}, AdaptationRequest),
+    ApiOperation("POST", _ONE, "The same as PUT", {200: Status, 204: None}, AdaptationRequest),
+    ApiOperation("GET", _ONE, "How far a configuration's guidance has come", {200: Status}),
+    ApiOperation("DELETE", _ONE, "Withdraw a configuration", {204: None}),
+    ApiOperation("GET", _LIST, "The configurations within the sender's reach, the latest first", {200: list[Summary]}),
+    ApiOperation(
+        "POST", "/ss-nsa/v1/request", "Move UEs, and leave the others as they are", {204: None}, ServerRequest
+    ),
 )
 _NO_STORE = {"cache-control": "no-store"}
 

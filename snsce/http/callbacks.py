@@ -7,7 +7,7 @@ from msgspec import Meta
 from quart import Blueprint, Response
 
 from shared.http.app import no_content, read_json
-from shared.problem import Problem
+from shared.wire.problem import Problem
 from snsce.ledger import NEF_CALLBACKS, NSSF_CALLBACKS, Ledger
 from snsce.nef import wire
 from snsce.nef.reports import Reports

@@ -7,9 +7,9 @@ from pathlib import Path
 from quart import request
 
 from shared.http.client import HttpClient
-from shared.problem import Problem
-from shared.tokens.bearer import TokenChecker, bearer_token
+from shared.tokens.bearer import TokenValidator, bearer_token
 from shared.tokens.keys import KeyRing
+from shared.wire.problem import Problem
 from snsce import metrics
 from snsce.adaptation.rights import Sender
 from snsce.settings import Auth
@@ -32,7 +32,7 @@ class Senders:
         try:
             if (token := bearer_token(request.headers.get("authorization"))) is None:
                 return self._asserted()
-            checker = TokenChecker(self._keys, self._settings.issuer, [self._settings.audience], ["client_id"])
+            checker = TokenValidator(self._keys, self._settings.issuer, [self._settings.audience], ["client_id"])
             claims = await checker.check(token)
         except Problem as problem:
             metrics.REQUESTS.labels("authenticate", str(problem.status)).inc()

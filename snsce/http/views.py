@@ -5,7 +5,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from shared.identifiers import Snssai
+from shared.wire.identifiers import Snssai
 from snsce.adaptation.guidance import Placer
 from snsce.adaptation.status import summary_of
 from snsce.adaptation.wire import State

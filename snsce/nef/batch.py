@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from shared.store import Write
+from shared.store import Transaction
 from snsce.adaptation.guidance import Guidance
 from snsce.adaptation.records import Subscription, Unsettled
 from snsce.adaptation.status import report_key
@@ -46,7 +46,7 @@ class Batch:
             write.put(UNSETTLED, self._service_id, Unsettled(self._round, doubtful=True))
         await for_each(errands, self._run, len(errands))
 
-    def record(self, write: Write, *, doubtful: bool) -> None:
+    def record(self, write: Transaction, *, doubtful: bool) -> None:
         record_subscriptions(self._ledger, write, self._service_id, self.done)
         if self._ledger.unsettled(self._service_id).doubtful != doubtful:
             write.put(UNSETTLED, self._service_id, Unsettled(self._round, doubtful))
@@ -83,7 +83,7 @@ class Batch:
 
 
 def record_subscriptions(
-    ledger: Ledger, write: Write, service_id: str, changes: Mapping[str, Subscription | None]
+    ledger: Ledger, write: Transaction, service_id: str, changes: Mapping[str, Subscription | None]
 ) -> None:
     progress = ledger.progress(service_id)
     for target, subscription in changes.items():

@@ -14,10 +14,10 @@ from collections import defaultdict
 from collections.abc import AsyncIterator, Iterable, Sequence
 from pathlib import Path
 
-from shared.logs import Throttled
-from shared.problem import Problem, try_later
+from shared.logs import RateLimitedLogger
 from shared.running import background, backoff, cancel, forever, wait_for_event
 from shared.store import Changed
+from shared.wire.problem import Problem, try_later
 from snsce import metrics
 from snsce.adaptation.guidance import Policy
 from snsce.adaptation.holdings import GROUP_PREFIX, Proposal
@@ -33,7 +33,7 @@ _TICK_SECONDS = 0.5
 _STRAY_SECONDS = 60  # past the next audit, for which a report about an unknown subscription is kept
 
 logger = logging.getLogger(__name__)
-_warnings = Throttled(__name__, logging.WARNING, per_second=1)
+_warnings = RateLimitedLogger(__name__, logging.WARNING, per_second=1)
 
 
 class Reconciler:

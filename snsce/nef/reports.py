@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Literal
 
 from shared.logs import audit
-from shared.store import Write
+from shared.store import Transaction
 from snsce import metrics
 from snsce.adaptation.records import Report
 from snsce.adaptation.status import report_key
@@ -36,7 +36,7 @@ class Reports:
                         self._stage(write, *entry)
                 batch.clear()
 
-    def _stage(self, write: Write, service_id: str, notification: wire.Notification) -> None:
+    def _stage(self, write: Transaction, service_id: str, notification: wire.Notification) -> None:
         subscription_id = wire.subscription_id(notification.subscription)
         if not (state := _state(notification)) or not subscription_id:
             return

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import msgspec
 from msgspec import Meta, Struct
 
-from shared.identifiers import Snssai
+from shared.wire.identifiers import Snssai
 from snsce.adaptation.geography import Place
 
 FEATURES = "24"  # 3 is AfNotifications, 6 is AfGuideURSP

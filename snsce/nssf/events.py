@@ -5,7 +5,7 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
-from shared.identifiers import Plmn, Snssai
+from shared.wire.identifiers import Plmn, Snssai
 from snsce.adaptation.records import Replacement
 
 

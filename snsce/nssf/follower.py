@@ -19,9 +19,9 @@ from shared.errors import Failure
 from shared.http.app import JSON_PATCH
 from shared.http.client import HttpClient, describe, retry_after
 from shared.logs import audit
-from shared.problem import Problem
 from shared.running import forever
 from shared.tokens.grant import TokenSource
+from shared.wire.problem import Problem
 from snsce.adaptation.records import Following
 from snsce.ledger import FOLLOWING, NSSF_CALLBACKS, ONLY, Ledger
 from snsce.nssf.events import Notification, after

@@ -8,9 +8,9 @@ from pathlib import Path
 import click
 import httpx
 
-from shared.cli import parsed_by
+from shared.cli.program import parsed_by
 from shared.errors import Failure
-from shared.file.forms import parse_root
+from shared.file.fields import parse_root
 
 _PARTS = {
     "rates": "selection",

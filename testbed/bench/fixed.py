@@ -7,11 +7,11 @@ import time
 import msgspec
 import uvloop
 
+from shared.http.admission import AdmissionMiddleware
 from shared.http.app import JSON, make_app
 from shared.http.asgi import Receive, Scope, Send, answer
-from shared.http.edge import Edge
 from shared.http.serve import listen, serving
-from shared.running import Signals
+from shared.running import SignalHandlers
 from shared.settings import Address
 from testbed.bench.workloads import NRF
 
@@ -43,10 +43,14 @@ class _Fixed:
 
 
 async def _serve(engine: str, address: str) -> None:
-    stop: asyncio.Event = Signals().stop
+    stop: asyncio.Event = SignalHandlers().stop
     listener = listen(Address.parse(address))
     async with serving(
-        Edge(make_app("fixed")), listener, None, "granian" if engine == "granian" else "hypercorn", _Fixed()
+        AdmissionMiddleware(make_app("fixed")),
+        listener,
+        None,
+        "granian" if engine == "granian" else "hypercorn",
+        _Fixed(),
     ):
         await stop.wait()
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
 from nssf.selection.wire import PATHS
-from shared.identifiers import Snssai
+from shared.wire.identifiers import Snssai
 
 Json = dict[str, Any]
 NRF = "http://127.0.0.10:7777"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from shared.cli import load_with_warnings, parsed_by
+from shared.cli.program import load_with_warnings, parsed_by
 from shared.settings import Address, ClientTls, ServerTls
 from snsce.settings import SnsceFile
 

@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 from quart import Response
 
-from shared.problem import Problem
+from shared.wire.problem import Problem
 
 
 class Fault(Struct, rename="camel", forbid_unknown_fields=True):

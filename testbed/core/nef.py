@@ -13,11 +13,11 @@ from joserfc.jwk import KeySet
 from msgspec.structs import replace
 from quart import Blueprint, Response, request
 
-from shared.decoding import convert, parse_json
-from shared.features import common_features
 from shared.http.app import json_response, no_content, read_body
-from shared.problem import Problem, bad_input
 from shared.tokens.bearer import bearer_token, insufficient_scope, invalid_token
+from shared.wire.decoding import convert, parse_json
+from shared.wire.features import common_features
+from shared.wire.problem import Problem, bad_input
 from testbed.core.faults import Faults
 from testbed.core.pcf import Pcf
 from testbed.core.subscribers import Subscribers

@@ -9,9 +9,9 @@ from quart import Blueprint, Response, request
 
 from shared.http.app import json_response
 from shared.http.client import HttpClient, Unreachable
-from shared.logs import Throttled
-from shared.problem import Problem
+from shared.logs import RateLimitedLogger
 from shared.running import backoff
+from shared.wire.problem import Problem
 from testbed.core import ursp
 from testbed.core.subscribers import Subscribers
 from testbed.core.wire import Subscription
@@ -19,7 +19,7 @@ from testbed.core.wire import Subscription
 _BYTES = "application/octet-stream"
 _COURIERS = 8
 _ATTEMPTS = 3
-_undelivered = Throttled(__name__, logging.WARNING, per_second=1)
+_undelivered = RateLimitedLogger(__name__, logging.WARNING, per_second=1)
 
 
 class Pcf:

@@ -6,12 +6,12 @@ from urllib.parse import urlsplit
 import click
 
 from shared import logs
+from shared.http.admission import AdmissionMiddleware
 from shared.http.app import make_app
 from shared.http.client import HttpClient
-from shared.http.edge import Edge
 from shared.http.serve import listen, serving
-from shared.running import Signals, background
-from shared.settings import Address, ClientTls, Log, ServerTls, is_loopback
+from shared.running import SignalHandlers, background
+from shared.settings import Address, ClientTls, LogSettings, ServerTls, is_loopback
 from snsce.settings import SnsceFile
 from testbed.core.control import control
 from testbed.core.faults import Faults
@@ -31,8 +31,8 @@ async def serve(
     tls: ServerTls | None,
     calling: ClientTls | None,
 ) -> None:
-    signals = Signals()
-    logs.configure(Log())
+    signals = SignalHandlers()
+    logs.configure(LogSettings())
     settings = file.snsce if file else None
     oauth, ace = (settings.nef.oauth, settings.coap and settings.coap.ace) if settings else (None, None)
     address = address or (settings and _local(settings.nef.url, ("http", "https"), _DEFAULT.port)) or _DEFAULT
@@ -57,7 +57,7 @@ async def serve(
             if not ace:
                 click.echo(f"export ACE_KEY={issuer.ace_key.hex()}")
         await stack.enter_async_context(background(*pcf.couriers()))
-        await stack.enter_async_context(serving(Edge(app), listener, tls))
+        await stack.enter_async_context(serving(AdmissionMiddleware(app), listener, tls))
         stack.callback(faults.clear)
         url = address.url(secure=bool(tls))
         click.echo(f"NEF and PCF: {url}\nIssuer {issuer.name!r}: {url}/token, {url}/jwks")

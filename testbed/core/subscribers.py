@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from shared.identifiers import Snssai
+from shared.wire.identifiers import Snssai
 from snsce.adaptation.services import Service
 from snsce.settings import SnsceFile
 

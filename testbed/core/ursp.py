@@ -8,8 +8,8 @@ from enum import IntEnum
 from msgspec import Struct
 from msgspec.structs import replace
 
-from shared.identifiers import Snssai
-from shared.problem import Problem
+from shared.wire.identifiers import Snssai
+from shared.wire.problem import Problem
 from snsce.adaptation.services import FLOW
 from testbed.core.wire import Route, Subscription, Traffic
 

@@ -8,8 +8,8 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta, Struct
 
-from shared.features import SupportedFeatures
-from shared.identifiers import NON_EMPTY, NfId, Snssai, matching
+from shared.wire.features import SupportedFeatures
+from shared.wire.identifiers import NON_EMPTY, NfId, Snssai, matching
 from snsce.adaptation.geography import Place
 from snsce.adaptation.services import parse_flow
 

@@ -12,12 +12,12 @@ from quart import Response
 from nssf.availability.wire import ROOT, Event, Replacement
 from nssf.selection.asking import Asked, query_string
 from nssf.settings import Compat
+from shared.http.admission import AdmissionMiddleware
 from shared.http.app import make_app, no_content, read_json
 from shared.http.client import HttpClient
-from shared.http.edge import Edge
 from shared.http.serve import listen, serving
-from shared.identifiers import Snssai
 from shared.settings import Address
+from shared.wire.identifiers import Snssai
 from testbed.demo.answers import read
 
 _SELECTION = "/nnssf-nsselection/v2/network-slice-information"
@@ -85,7 +85,7 @@ class Amf:
                 "nsrpSubscribeInfo": {"snssaiToSubscribe": [], "nfType": "AMF", "nfId": uuid.uuid4()},
             }
             subscriptions = f"{self._nssf}{ROOT}/subscriptions"
-            async with serving(Edge(app), listener):
+            async with serving(AdmissionMiddleware(app), listener):
                 created = read(await self._http.request("POST", subscriptions, json=wish), _Created, 201)
                 yield
                 read(await self._http.request("DELETE", f"{subscriptions}/{created.subscription_id}"), object, 204)

@@ -14,8 +14,8 @@ from typing import Any
 import cbor2
 from aiocoap import Code, Message
 
-from shared.problem import Problem
 from shared.settings import Address
+from shared.wire.problem import Problem
 from snsce.ace.cose import TokenKey
 from snsce.ace.keys import InputMaterial, Key, KeyId, PreSharedKey, member, parse_cnf
 from snsce.ace.labels import Claim, Parameter, Profile, TokenError

@@ -2,8 +2,8 @@
 
 import click
 
-from shared.cli import parsed_by
-from shared.file.forms import parse_root
+from shared.cli.program import parsed_by
+from shared.file.fields import parse_root
 from testbed.issuer.clients import CLIENTS
 
 
@@ -32,11 +32,11 @@ def token(scope: str, core: str, client: str, secret: str) -> None:
     import asyncio
 
     from shared.http.client import HttpClient
-    from shared.tokens.grant import OAuth, TokenSource
+    from shared.tokens.grant import OAuthSettings, TokenSource
 
     async def ask() -> str:
         async with HttpClient("testbed") as http:
-            oauth = OAuth(token_url=f"{core}/token", client_id=client, client_secret=secret, scope=scope)
+            oauth = OAuthSettings(token_url=f"{core}/token", client_id=client, client_secret=secret, scope=scope)
             return await TokenSource.for_client(http, oauth).authorization()
 
     click.echo(asyncio.run(ask()).removeprefix("Bearer "))

@@ -8,7 +8,7 @@ import sys
 import httpx
 
 from nssf.settings import NssfFile
-from shared.file.load import load
+from shared.loading import load
 from snsce.settings import SnsceFile
 from testbed.processes import Process, free_address, side_by_side
 from tests.e2e.files import ROOT

@@ -3,8 +3,8 @@ import re
 import pytest
 
 from nssf.tac_patterns import Budget, tac_spans
-from shared.problem import Problem
-from shared.tracking import TaSet
+from shared.model.tracking import TaSet
+from shared.wire.problem import Problem
 
 SAMPLE = [*range(0x2100), *range(0x543000, 0x544000, 7), 0xABCDEF, 0xFFFFFF]
 

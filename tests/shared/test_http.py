@@ -1,4 +1,4 @@
-"""The edge, both engines and the client, over real sockets."""
+"""The admission, both engines and the client, over real sockets."""
 
 import asyncio
 import contextlib
@@ -11,12 +11,12 @@ import msgspec
 import pytest
 from hyperframe.frame import Frame, GoAwayFrame, HeadersFrame
 
+from shared.http.admission import AdmissionMiddleware
 from shared.http.app import json_response, make_app, read_json
 from shared.http.client import HttpClient, Unreachable
-from shared.http.edge import Edge
 from shared.http.serve import CannotListen, listen, serving
-from shared.identifiers import Snssai
 from shared.settings import Capacity, ClientTls, ServerTls
+from shared.wire.identifiers import Snssai
 from testbed.processes import free_address
 from tests.support.waiting import PATIENCE, eventually
 
@@ -35,7 +35,7 @@ class Server:
         self.release = asyncio.Event()
         self._engine, self._tls = engine, tls
         app = make_app("test")
-        self.edge = Edge(app, capacity)
+        self.admission = AdmissionMiddleware(app, capacity)
 
         @app.post("/wishes/<name>")
         async def wish(name):
@@ -48,7 +48,7 @@ class Server:
 
     @contextlib.asynccontextmanager
     async def running(self):
-        async with serving(self.edge, listen(self.address), self._tls, self._engine):
+        async with serving(self.admission, listen(self.address), self._tls, self._engine):
             yield self
 
 
@@ -112,7 +112,7 @@ async def test_a_body_that_never_finishes_is_refused(engine):
 async def test_past_capacity_the_urgent_are_shed_last(engine):
     async with Server(engine, Capacity(concurrent=4)).running() as server, HttpClient("test") as client:
         held = [asyncio.create_task(client.request("GET", f"{server.url}/slow")) for _ in range(4)]
-        await eventually(lambda: server.edge.shedder.in_progress == 4)
+        await eventually(lambda: server.admission.shedder.in_progress == 4)
         wish = {"url": f"{server.url}/wishes/a", "json": {"slices": []}}
         shed = await client.request("POST", **wish)
         urgent = await client.request("POST", **wish, headers={"3gpp-Sbi-Message-Priority": "2"})
@@ -131,7 +131,7 @@ async def test_stopping_lets_a_request_finish(engine):
     async with HttpClient("test", http2=True) as client:
         async with server.running():
             request = asyncio.create_task(client.request("GET", f"{server.url}/slow"))
-            await eventually(lambda: server.edge.shedder.in_progress)
+            await eventually(lambda: server.admission.shedder.in_progress)
             asyncio.get_running_loop().call_later(0.3, server.release.set)
         assert (await request).status_code == 200
 
@@ -163,10 +163,10 @@ async def test_a_client_that_leaves_before_its_answer_holds_nothing(engine):
     async with Server(engine).running() as server:
         with socket.create_connection(server.address) as connection:
             connection.sendall(h2_request(h2_client(), 1, "/slow"))
-            await eventually(lambda: server.edge.shedder.in_progress)
+            await eventually(lambda: server.admission.shedder.in_progress)
         await asyncio.sleep(0.1)
         server.release.set()
-        await eventually(lambda: not server.edge.shedder.in_progress)
+        await eventually(lambda: not server.admission.shedder.in_progress)
 
 
 async def test_stopping_warns_an_http2_client_and_answers_what_crosses_the_warning(monkeypatch):

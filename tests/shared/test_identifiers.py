@@ -1,7 +1,7 @@
 import msgspec
 import pytest
 
-from shared.identifiers import LAST_TAC, Plmn, Snssai, Tai, parse_24_bits
+from shared.wire.identifiers import LAST_TAC, Plmn, Snssai, Tai, parse_24_bits
 
 
 @pytest.mark.parametrize(

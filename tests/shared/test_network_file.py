@@ -8,10 +8,10 @@ import pytest
 import yaml
 
 from nssf.settings import NssfFile
-from shared.file import nodes
-from shared.file.load import BadFile, load
+from shared import loading
 from shared.file.schema import file_schema
-from shared.identifiers import Plmn, Snssai
+from shared.loading import ConfigError, load
+from shared.wire.identifiers import Plmn, Snssai
 from tests.support.commands import run
 
 CLEAN = """\
@@ -69,7 +69,7 @@ def errors(path, read):
     """The lines of the refusal, each without the name of the file that it starts with."""
 
     def errors(content):
-        with pytest.raises(BadFile) as refusal:
+        with pytest.raises(ConfigError) as refusal:
             read(content)
         lines = str(refusal.value).splitlines()
         assert all(line.startswith(f"{path}:") for line in lines)
@@ -280,7 +280,7 @@ def test_a_legacy_code_page(errors):
 def test_files_with_nothing(errors, path):
     assert [error.split(": ")[1] for error in errors("# nothing\n")] == ["plmns", "slices"]
     assert "add a slice" in errors("plmns: 001-01\nslices:")[0]
-    with pytest.raises(BadFile, match="cannot be read: Is a directory"):
+    with pytest.raises(ConfigError, match="cannot be read: Is a directory"):
         load(path.parent, NssfFile)
 
 
@@ -321,7 +321,7 @@ def test_limits(errors, content, limit):
 
 
 def test_the_limit_on_size(errors, monkeypatch):
-    monkeypatch.setattr(nodes, "MAX_BYTES", 100)
+    monkeypatch.setattr(loading, "MAX_BYTES", 100)
     assert errors(CLEAN) == ["is larger than the limit of 100 bytes"]
 
 

@@ -72,7 +72,7 @@ async def test_a_watcher_hears_of_another_stores_write(store_location):
 
 
 async def test_a_reader_behind_the_pruned_markers_still_sees_the_deletion(store_location, monkeypatch):
-    monkeypatch.setattr(journal, "MARKERS_KEPT", 2)
+    monkeypatch.setattr(journal, "TOMBSTONES_KEPT", 2)
     async with opened(store_location) as one, opened(store_location) as behind:
         await put(one, "a", 1)
         await behind.refresh()

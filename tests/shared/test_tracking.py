@@ -5,8 +5,8 @@ from array import array
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from shared.identifiers import Plmn, Tai
-from shared.tracking import TaMap, TaSet, cut, overlaps_exceed
+from shared.model.tracking import TaMap, TaSet, cut, overlaps_exceed
+from shared.wire.identifiers import Plmn, Tai
 
 EVERY_TA = range(-1, 40)
 spans = st.lists(st.tuples(st.integers(0, 30), st.integers(0, 6)).map(lambda pair: (pair[0], sum(pair))), max_size=5)

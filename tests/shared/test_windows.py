@@ -2,16 +2,16 @@ from datetime import UTC, datetime
 
 import pytest
 
-from shared.windows import Window
+from shared.model.windows import ValidityWindow
 
 
 def at(day, hour):
     return datetime(2027, 1, day, hour, tzinfo=UTC)
 
 
-ONCE = Window(start=at(4, 8), end=at(4, 17))
-NIGHTS = Window(start=at(4, 22), end=at(5, 6), every="day", until=at(8, 2))
-WEEKLY = Window(start=at(4, 8), end=at(4, 17), every="week")
+ONCE = ValidityWindow(start=at(4, 8), end=at(4, 17))
+NIGHTS = ValidityWindow(start=at(4, 22), end=at(5, 6), every="day", until=at(8, 2))
+WEEKLY = ValidityWindow(start=at(4, 8), end=at(4, 17), every="week")
 
 
 @pytest.mark.parametrize(
@@ -44,4 +44,4 @@ def test_opening_and_closing(window, now, is_open, next_change):
     ],
 )
 def test_faults(keys, faulty):
-    assert [fault.path[0] for fault in Window(start=at(4, 8), **keys).faults()] == faulty
+    assert [fault.path[0] for fault in ValidityWindow(start=at(4, 8), **keys).violations()] == faulty

@@ -15,7 +15,7 @@ import jsonschema
 import pytest
 import yaml
 
-from shared.file.load import BadFile, load
+from shared.loading import ConfigError, load
 from snsce.settings import SnsceFile
 from testbed.processes import free_address
 from tests.support.certificates import Authority
@@ -43,7 +43,7 @@ from tests.support.waiting import eventually
 )
 def test_a_fault_in_the_file_is_named(lab, tmp_path, changes, message):
     (file := tmp_path / "network.yaml").write_text(yaml.safe_dump(NETWORK | {"snsce": merged(lab.settings, changes)}))
-    with pytest.raises(BadFile, match=r"network\.yaml:\d+: snsce") as fault:
+    with pytest.raises(ConfigError, match=r"network\.yaml:\d+: snsce") as fault:
         load(file, SnsceFile)
     assert message in str(fault.value)
 

@@ -14,7 +14,7 @@ from pathlib import Path
 import cbor2
 from aiocoap import CON, Code, Message
 
-from shared.problem import Problem
+from shared.wire.problem import Problem
 from snsce.ace.labels import Profile
 from snsce.adaptation.wire import Status, UeStatus
 from snsce.coap.dtls import Session

@@ -5,11 +5,11 @@ import itertools
 
 from quart import request
 
+from shared.http.admission import AdmissionMiddleware
 from shared.http.app import json_response, make_app, no_content
 from shared.http.client import HttpClient
-from shared.http.edge import Edge
 from shared.http.serve import listen, serving
-from shared.problem import Problem
+from shared.wire.problem import Problem
 from testbed.processes import free_address
 
 _PATH = "/nnssf-nssaiavailability/v1/nssai-availability/subscriptions"
@@ -35,7 +35,7 @@ class EventSource:
         app = make_app("NSSF-mock")
         app.post(_PATH)(self._create)
         app.route(f"{_PATH}/<name>", methods=["PATCH", "DELETE"])(self._change)
-        async with serving(Edge(app), listen(self.address)):
+        async with serving(AdmissionMiddleware(app), listen(self.address)):
             yield self
 
     async def notify(self, *events, to=None):

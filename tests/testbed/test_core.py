@@ -10,8 +10,8 @@ from pycrate_mobile.TS24501_IE import SNSSAI
 from pycrate_mobile.TS24526_UEPOL import RouteSelectDescComp, URSPRules
 from quart import request
 
+from shared.http.admission import AdmissionMiddleware
 from shared.http.app import make_app, no_content
-from shared.http.edge import Edge
 from shared.http.serve import listen, serving
 from testbed.processes import Process, free_address
 from tests.support.commands import run
@@ -143,7 +143,7 @@ async def test_callbacks_fit_the_official_openapi(core):
 
     events = ["SUCCESS_UE_POL_DEL_SP", "UNSUCCESS_UE_POL_DEL_SP"]
     core.control("PUT", "ues/msisdn-15550100006", {"state": "unreachable"})
-    async with serving(Edge(app), listen(address)):
+    async with serving(AdmissionMiddleware(app), listen(address)):
         for gpsi in ("msisdn-15550100005", "msisdn-15550100006"):
             create(core, guidance(gpsi, subNotifEvents=events, notificationDestination=address.url() + "/"))
         core.control("POST", "ues/msisdn-15550100005/revoke")

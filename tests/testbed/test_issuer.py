@@ -8,14 +8,14 @@ import pytest
 from aiocoap import Code, Message
 from click.testing import CliRunner
 
+from shared.http.admission import AdmissionMiddleware
 from shared.http.app import make_app
 from shared.http.client import HttpClient, Unreachable
-from shared.http.edge import Edge
 from shared.http.serve import listen, serving
-from shared.problem import Problem
 from shared.settings import Capacity
-from shared.tokens.bearer import TokenChecker
+from shared.tokens.bearer import TokenValidator
 from shared.tokens.keys import KeyRing
+from shared.wire.problem import Problem
 from snsce.ace.cose import TokenKey
 from testbed.issuer import Issuer
 from testbed.issuer.ace import serving_ace
@@ -35,13 +35,13 @@ def issuer():
 async def url(issuer):
     app, address = make_app("issuer"), free_address()
     app.register_blueprint(issuer.blueprint)
-    async with serving(Edge(app, Capacity()), listen(address)):
+    async with serving(AdmissionMiddleware(app, Capacity()), listen(address)):
         yield address.url()
 
 
 async def claims_of(access_token, url):
     async with HttpClient("test") as http:
-        return await TokenChecker(KeyRing(f"{url}/jwks", http), "testbed", ["snsce"], ["client_id", "jti"]).check(
+        return await TokenValidator(KeyRing(f"{url}/jwks", http), "testbed", ["snsce"], ["client_id", "jti"]).check(
             access_token
         )
 

@@ -5,8 +5,8 @@ import pytest
 
 from nssf.importers.convert import convert
 from nssf.settings import NssfFile
-from shared.file.load import load
-from shared.identifiers import Plmn
+from shared.loading import load
+from shared.wire.identifiers import Plmn
 
 FILES = Path(__file__).parent / "files"
 

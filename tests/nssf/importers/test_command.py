@@ -5,8 +5,8 @@ from click.testing import CliRunner
 
 from nssf.importers.commands import import_command
 from nssf.importers.convert import convert
-from shared.file.load import BadFile
-from shared.identifiers import Plmn
+from shared.loading import ConfigError
+from shared.wire.identifiers import Plmn
 
 PLMNS = [Plmn("999", "70")]
 EVERY_FILE = pytest.mark.parametrize("name", ["open5gs", "open5gs-2.6", "free5gc", "sd-core", "oai"])
@@ -23,7 +23,7 @@ def test_the_file_and_the_warnings_go_to_different_streams(edited):
 
 def test_an_empty_file(tmp_path):
     (tmp_path / "nssf.yaml").touch()
-    with pytest.raises(BadFile, match=r"nssf\.yaml: is empty"):
+    with pytest.raises(ConfigError, match=r"nssf\.yaml: is empty"):
         convert(tmp_path / "nssf.yaml")
 
 
@@ -68,5 +68,5 @@ def test_as_windows_saves_it(edited, name, encoding, line_end):
     ],
 )
 def test_what_cannot_be_imported(edited, name, old, new, message):
-    with pytest.raises(BadFile, match=message):
+    with pytest.raises(ConfigError, match=message):
         convert(edited(name, old, new))

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from nssf.settings import Auth, Compat, Tls
-from shared.identifiers import Plmn, Snssai
-from shared.network import Restriction
+from shared.model.network import Restriction
+from shared.wire.identifiers import Plmn, Snssai
 
 HOME = Plmn("001", "01")
 HTTPS = ("scheme: http,", "scheme: https, tls: {pem: /c, key: /k},", "nrfUri: http:", "nrfUri: https:")

@@ -1,7 +1,7 @@
 import pytest
 
-from shared.file.load import BadFile
-from shared.identifiers import Plmn
+from shared.loading import ConfigError
+from shared.wire.identifiers import Plmn
 
 
 def test_an_older_file_is_decimal(imported):
@@ -59,7 +59,7 @@ def test_the_listener_and_the_nrf_come_from_the_common_file(imported, edited):
 
 
 def test_the_two_files_mixed_up(imported, edited):
-    with pytest.raises(BadFile, match="give this one with --oai-config"):
+    with pytest.raises(ConfigError, match="give this one with --oai-config"):
         imported("oai-config")
-    with pytest.raises(BadFile, match=r"has no nfs\.nssf"):
+    with pytest.raises(ConfigError, match=r"has no nfs\.nssf"):
         imported("oai", oai_config=edited("sd-core"))

@@ -1,7 +1,7 @@
 from pathlib import Path
 
 from nssf.settings import Compat, Tls
-from shared.identifiers import Plmn
+from shared.wire.identifiers import Plmn
 
 SECOND_SLICE = "        - uri: http://127.0.0.42:7000\n"
 TLS_DEFAULTS = """\

@@ -7,7 +7,7 @@ import httpx
 import pytest
 
 from nssf.peers.home import default_root
-from shared.identifiers import Plmn
+from shared.wire.identifiers import Plmn
 from tests.support.mock_nf import MockNf
 from tests.support.nssf import SUBSCRIPTIONS, Nssf, refusal, sample_network
 from tests.support.openapi import assert_fits, needs_openapi

@@ -14,7 +14,7 @@ from nssf.selection.query import QueryReader
 from nssf.selection.rules import decide, gist
 from nssf.settings import NssfFile
 from nssf.state import Rows, advance, from_file
-from shared.file.load import load
+from shared.loading import load
 from tests.support.queries import target
 
 NOW = datetime(2027, 1, 1, tzinfo=UTC)

@@ -5,7 +5,7 @@ import pytest
 from aiocoap import Message
 from aiocoap.message import Direction
 
-from shared.problem import Problem
+from shared.wire.problem import Problem
 from snsce.ace.cose import TokenKey
 from snsce.ace.keys import parse_cnf
 from snsce.coap.oscore import SecurityContext, recipient_id_of

@@ -9,7 +9,7 @@ import time
 import pytest
 from aiocoap import Code, Message
 
-from shared.problem import try_later
+from shared.wire.problem import try_later
 from snsce.client import Client, ClientError, Credentials, NoAnswer, NoToken, Refused
 from snsce.coap import front as front_module
 from testbed.issuer import ace

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from shared.problem import Problem
+from shared.wire.problem import Problem
 from snsce.coap.cbor import parse_cbor
 
 h = bytes.fromhex

@@ -9,9 +9,9 @@ import pytest
 from aiocoap import ACK, CON, NON, RST, Code, Message, OptionNumber
 
 from shared.errors import Failure
-from shared.file.load import BadFile, load
-from shared.problem import Problem, try_later
+from shared.loading import ConfigError, load
 from shared.store import StoreUnavailable
+from shared.wire.problem import Problem, try_later
 from snsce.coap.server import serving_coap
 from snsce.coap.settings import Ace, Coap
 from snsce.coap.udp import Udp
@@ -255,7 +255,7 @@ def test_the_key_never_shows(tmp_path):
     assert settings.ace.key == h(key)
     assert "key" not in repr(settings)
     path.write_text(f'ace: {{as_uri: "{AS_URI}", key: {key[:-1]}}}')
-    with pytest.raises(BadFile, match=r"ace\.key: is not 16 bytes") as refused:
+    with pytest.raises(ConfigError, match=r"ace\.key: is not 16 bytes") as refused:
         load(path, Coap)
     assert key[:8] not in str(refused.value)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from shared.cli import parsed_by
+from shared.cli.program import parsed_by
 from shared.settings import parse_store
 from shared.store.copy import copy_store
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Annotated, Literal
 
-from shared.file.forms import Fault, Written
+from shared.file.fields import Parser, Violation
 
 _PERIODS = {"day": timedelta(days=1), "week": timedelta(weeks=1)}
 
@@ -20,25 +20,25 @@ def _parse_moment(text: str) -> datetime:
     raise ValueError(f"{text!r} is not a date and time with a zone; write it as 2027-01-31T08:00:00Z")
 
 
-Moment = Annotated[datetime, Written(_parse_moment)]
+Moment = Annotated[datetime, Parser(_parse_moment)]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Window:
+class ValidityWindow:
     start: Annotated[Moment, "When the window first opens, as 2027-01-31T08:00:00Z."]
     end: Annotated[Moment, "When it first closes."]
     every: Annotated[Literal["day", "week"] | None, "Repeat it, at the same time in UTC."] = None
     until: Annotated[Moment | None, "When repeating stops."] = None
 
-    def faults(self) -> Iterator[Fault]:
+    def violations(self) -> Iterator[Violation]:
         if self.end <= self.start:
-            yield Fault(("end",), "is not after start; move it later")
+            yield Violation(("end",), "is not after start; move it later")
         if self.every and self.end - self.start > _PERIODS[self.every]:
-            yield Fault(("end",), f"makes the window longer than the {self.every} that it repeats in; shorten it")
+            yield Violation(("end",), f"makes the window longer than the {self.every} that it repeats in; shorten it")
         if self.until and not self.every:
-            yield Fault(("until",), "ends a repetition, but there is none; add every, or remove it")
+            yield Violation(("until",), "ends a repetition, but there is none; add every, or remove it")
         if self.until and self.until <= self.start:
-            yield Fault(("until",), "is not after start; move it later")
+            yield Violation(("until",), "is not after start; move it later")
 
     def is_open(self, now: datetime) -> bool:
         start, end = self._latest(now)

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from shared.identifiers import matching
+from shared.wire.identifiers import matching
 
 SupportedFeatures = Annotated[str, matching("[0-9A-Fa-f]*")]
 

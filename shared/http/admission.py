@@ -12,12 +12,12 @@ from urllib.parse import quote, unquote_to_bytes
 
 from quart import Quart
 
-from shared.decoding import MAX_BODY
 from shared.http.asgi import Message, Receive, Scope, Send, answer, header, problem_answer
-from shared.http.shedding import Shedder
+from shared.http.shedding import LoadShedder
 from shared.logs import refusals
-from shared.problem import Problem, too_large, try_later
 from shared.settings import Capacity
+from shared.wire.decoding import MAX_BODY
+from shared.wire.problem import Problem, too_large, try_later
 
 MAX_QUERY = 16 * 1024
 _MAX_BUFFERED = 4 * MAX_BODY  # of all bodies together
@@ -30,7 +30,7 @@ class _Disconnected(Exception):
     pass
 
 
-class Edge:
+class AdmissionMiddleware:
     def __init__(
         self,
         app: Quart,
@@ -39,7 +39,7 @@ class Edge:
     ) -> None:
         """`on_refusal` hears of the requests that never reach the app."""
         self._ready = True
-        self.shedder = Shedder(capacity or Capacity())
+        self.shedder = LoadShedder(capacity or Capacity())
         self.server = app.name
         self._app = app
         self._on_refusal = on_refusal

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import msgspec
 from msgspec import inspect
 
-from shared.problem import Problem, bad_input, too_large
+from shared.wire.problem import Problem, bad_input, too_large
 
 Value = TypeVar("Value")
 

@@ -1,7 +1,7 @@
 """The vocabulary in which sections of the network file are declared.
 
 A section is a frozen dataclass. Each field's type says how it is read; `Annotated` adds a description
-(a plain string) and the markers below. A `faults()` method, if any, checks what spans several keys.
+(a plain string) and the markers below. A `violations()` method, if any, checks what spans several keys.
 """
 
 import re
@@ -10,13 +10,14 @@ from dataclasses import dataclass
 from typing import Annotated
 from urllib.parse import urlsplit
 
-from shared.identifiers import AMF_SET_PATTERN, UUID_PATTERN, Plmn, Snssai, parse_24_bits
+from shared.wire.identifiers import AMF_SET_PATTERN, UUID_PATTERN, Plmn, Snssai, parse_24_bits
 
 KeyPath = tuple[str | int, ...]
+SERVER_SECTIONS = ("nssf", "snsce")
 
 
 @dataclass(frozen=True)
-class Written:
+class Parser:
     """Read with this function, which raises ValueError with the fix."""
 
     parse: Callable[[str], object]
@@ -25,13 +26,13 @@ class Written:
 
 
 @dataclass(frozen=True)
-class Between:
+class Bounds:
     least: float
     most: float
 
 
 @dataclass(frozen=True)
-class Refers:
+class Reference:
     """The value is one of those under this top-level key of the file."""
 
     section: str
@@ -43,8 +44,8 @@ class FromKey:
 
 
 @dataclass(frozen=True)
-class Fault:
-    """What `faults()` yields. The path starts at the section."""
+class Violation:
+    """What `violations()` yields. The path starts at the section."""
 
     path: KeyPath
     message: str
@@ -124,19 +125,19 @@ def _parse_text(text: str) -> str:
     return text
 
 
-PLAIN_FORMS: dict[object, Written] = {
-    str: Written(_parse_text),
-    bool: Written(parse_flag),
-    int: Written(_parse_whole),
-    float: Written(_parse_number),
-    Plmn: Written(Plmn.parse, ("mcc", "mnc")),
-    Snssai: Written(Snssai.parse, ("sst", "sd")),
+DEFAULT_PARSERS: dict[object, Parser] = {
+    str: Parser(_parse_text),
+    bool: Parser(parse_flag),
+    int: Parser(_parse_whole),
+    float: Parser(_parse_number),
+    Plmn: Parser(Plmn.parse, ("mcc", "mnc")),
+    Snssai: Parser(Snssai.parse, ("sst", "sd")),
 }
 
-TextOrEmpty = Annotated[str, Written(str)]
-Url = Annotated[str, Written(parse_url)]
-Root = Annotated[str, Written(parse_root)]
-Dnn = Annotated[str, Written(parse_dnn)]
-Uuid = Annotated[str, Written(parse_uuid)]
-Count = Annotated[int, Between(1, 1_000_000_000)]
-Seconds = Annotated[float, Between(0.01, 1_000_000_000)]
+TextOrEmpty = Annotated[str, Parser(str)]
+Url = Annotated[str, Parser(parse_url)]
+ApiRoot = Annotated[str, Parser(parse_root)]
+Dnn = Annotated[str, Parser(parse_dnn)]
+Uuid = Annotated[str, Parser(parse_uuid)]
+Count = Annotated[int, Bounds(1, 1_000_000_000)]
+Seconds = Annotated[float, Bounds(0.01, 1_000_000_000)]

@@ -5,14 +5,25 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated, Literal
 
-from shared.file.forms import Between, Dnn, Fault, FromKey, Refers, Root, Uuid, Written, parse_amf_set, parse_tacs
-from shared.identifiers import Plmn, Snssai
-from shared.windows import Window
+from shared.file.fields import (
+    ApiRoot,
+    Bounds,
+    Dnn,
+    FromKey,
+    Parser,
+    Reference,
+    Uuid,
+    Violation,
+    parse_amf_set,
+    parse_tacs,
+)
+from shared.model.windows import ValidityWindow
+from shared.wire.identifiers import Plmn, Snssai
 
 Name = Annotated[str, FromKey()]
-SliceName = Annotated[str, Refers("slices")]
-ServingPlmn = Annotated[Plmn, Refers("plmns")]
-Areas = Annotated[frozenset[Annotated[str, Refers("areas")]] | None, "Names of areas. Absent: everywhere."]
+SliceName = Annotated[str, Reference("slices")]
+ServingPlmn = Annotated[Plmn, Reference("plmns")]
+Areas = Annotated[frozenset[Annotated[str, Reference("areas")]] | None, "Names of areas. Absent: everywhere."]
 
 
 def covers(areas: frozenset[str] | None, here: frozenset[str]) -> bool:
@@ -23,17 +34,17 @@ def covers(areas: frozenset[str] | None, here: frozenset[str]) -> bool:
 @dataclass(frozen=True, kw_only=True)
 class Area:
     name: Name
-    tacs: Annotated[tuple[Annotated[range, Written(parse_tacs)], ...], "TACs and ranges, as 000100-00010f."]
+    tacs: Annotated[tuple[Annotated[range, Parser(parse_tacs)], ...], "TACs and ranges, as 000100-00010f."]
     plmn: Annotated[ServingPlmn | None, "Absent: the first of plmns."] = None
     access: Annotated[Literal["3gpp", "non-3gpp"], "The access type of devices there."] = "3gpp"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Instance:
+class SliceInstance:
     id: Annotated[str, "The NSI ID."]
-    nrf: Annotated[Root, "The root URL of the NRF that serves this instance."]
+    nrf: Annotated[ApiRoot, "The root URL of the NRF that serves this instance."]
     areas: Areas = None
-    weight: Annotated[int, Between(0, 65535), "Its share of sessions. 0: only when no other is usable."] = 1
+    weight: Annotated[int, Bounds(0, 65535), "Its share of sessions. 0: only when no other is usable."] = 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,23 +60,23 @@ class Slice:
     areas: Areas = None
     plmns: Annotated[frozenset[ServingPlmn] | None, "The serving PLMNs that have it. Absent: all."] = None
     dnns: Annotated[tuple[Dnn, ...] | None, "The data networks that it reaches. Absent: any."] = None
-    instances: Annotated[tuple[Instance, ...], "Where PDU sessions on this slice are sent."] = ()
+    instances: Annotated[tuple[SliceInstance, ...], "Where PDU sessions on this slice are sent."] = ()
     alternative: Annotated[SliceName | None, "The slice offered while this one is disabled."] = None
-    nsags: Annotated[tuple[Annotated[int, Between(0, 255)], ...], "Its Network Slice AS Groups."] = ()
+    nsags: Annotated[tuple[Annotated[int, Bounds(0, 255)], ...], "Its Network Slice AS Groups."] = ()
     restricted: Annotated[tuple[Restriction, ...], "Where it is closed to roamers."] = ()
-    windows: Annotated[tuple[Window, ...], "When it is available. Absent: always."] = ()
+    windows: Annotated[tuple[ValidityWindow, ...], "When it is available. Absent: always."] = ()
 
     def has_dnn(self, dnn: str) -> bool:
         # DNNs are DNS labels, so case does not count (TS 23.003 clause 9.1).
         return self.dnns is None or dnn.lower() in map(str.lower, self.dnns)
 
-    def faults(self) -> Iterator[Fault]:
+    def violations(self) -> Iterator[Violation]:
         if self.alternative == self.name:
-            yield Fault(("alternative",), "is the slice itself; name another")
+            yield Violation(("alternative",), "is the slice itself; name another")
         seen = set()
         for index, instance in enumerate(self.instances):
             if instance.id in seen:
-                yield Fault(("instances", index, "id"), f"{instance.id!r} is listed twice; give each its own")
+                yield Violation(("instances", index, "id"), f"{instance.id!r} is listed twice; give each its own")
             seen.add(instance.id)
 
 
@@ -75,13 +86,13 @@ class AmfSet:
     amfs: Annotated[tuple[Uuid, ...], "The NF instance IDs of its AMFs."] = ()
     slices: Annotated[frozenset[SliceName] | None, "The slices that it supports. Absent: all."] = None
     areas: Areas = None
-    nrf: Annotated[Root | None, "The root URL of the NRF that knows its AMFs."] = None
+    nrf: Annotated[ApiRoot | None, "The root URL of the NRF that knows its AMFs."] = None
 
 
 @dataclass(frozen=True, kw_only=True)
-class Partner:
+class RoamingPartner:
     map: Annotated[dict[Snssai, SliceName], "Home S-NSSAI to serving slice."] = field(default_factory=dict)
-    nssf: Annotated[Root | None, "The root URL of the home NSSF."] = None
+    nssf: Annotated[ApiRoot | None, "The root URL of the home NSSF."] = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -90,44 +101,44 @@ class Network:
     areas: Annotated[dict[str, Area], "Named sets of tracking areas."] = field(default_factory=dict)
     slices: Annotated[dict[str, Slice], "The slices, by name."]
     amf_sets: Annotated[
-        dict[Annotated[str, Written(parse_amf_set)], AmfSet], "What AMF sets support, until they report."
+        dict[Annotated[str, Parser(parse_amf_set)], AmfSet], "What AMF sets support, until they report."
     ] = field(default_factory=dict)
     roaming: Annotated[
-        dict[Literal["any"] | Plmn, Partner], "Agreements by home PLMN; `any` covers those not listed."
+        dict[Literal["any"] | Plmn, RoamingPartner], "Agreements by home PLMN; `any` covers those not listed."
     ] = field(default_factory=dict)
 
     @cached_property
     def by_snssai(self) -> dict[Snssai, Slice]:
         return {entry.snssai: entry for entry in self.slices.values()}
 
-    def partner(self, home: Plmn) -> Partner | None:
+    def partner(self, home: Plmn) -> RoamingPartner | None:
         return self.roaming.get(home) or self.roaming.get("any")
 
-    def faults(self) -> Iterator[Fault]:
+    def violations(self) -> Iterator[Violation]:
         if not self.slices:
-            yield Fault(("slices",), "is empty; add a slice, as broadband: {snssai: 1}")
+            yield Violation(("slices",), "is empty; add a slice, as broadband: {snssai: 1}")
         places: dict[Plmn, int] = {}
         for index, plmn in enumerate(self.plmns):
             if places.setdefault(plmn, index) != index:
-                yield Fault(("plmns", index), f"{plmn} is listed twice; keep one")
+                yield Violation(("plmns", index), f"{plmn} is listed twice; keep one")
             if plmn in self.roaming:
-                yield Fault(("roaming", str(plmn)), "is a serving PLMN, whose devices never roam here; remove it")
+                yield Violation(("roaming", str(plmn)), "is a serving PLMN, whose devices never roam here; remove it")
         yield from self._slice_clashes()
         set_of: dict[str, str] = {}
         for amf_set in self.amf_sets.values():
             for index, amf in enumerate(amf_set.amfs):
                 if set_of.setdefault(amf, amf_set.id) != amf_set.id:
-                    yield Fault(("amf_sets", amf_set.id, "amfs", index), f"is also in {set_of[amf]}; keep one")
+                    yield Violation(("amf_sets", amf_set.id, "amfs", index), f"is also in {set_of[amf]}; keep one")
 
-    def _slice_clashes(self) -> Iterator[Fault]:
+    def _slice_clashes(self) -> Iterator[Violation]:
         owners: dict[Snssai, str] = {}
         nrfs: dict[str, str] = {}
         for name, entry in self.slices.items():
             if (owner := owners.setdefault(entry.snssai, name)) != name:
                 message = f"{entry.snssai} is already the S-NSSAI of {owner}; give each slice its own"
-                yield Fault(("slices", name, "snssai"), message)
+                yield Violation(("slices", name, "snssai"), message)
             # One instance may serve several slices (TS 23.501 clause 5.15.2.1), but it has one NRF.
             for index, instance in enumerate(entry.instances):
                 if (nrf := nrfs.setdefault(instance.id, instance.nrf)) != instance.nrf:
                     message = f"{instance.id!r} is already an instance at {nrf}; give this one its own ID"
-                    yield Fault(("slices", name, "instances", index, "id"), message)
+                    yield Violation(("slices", name, "instances", index, "id"), message)

@@ -5,7 +5,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import Generic, Self, TypeVar
 
-from shared.identifiers import LAST_TAC, Plmn
+from shared.wire.identifiers import LAST_TAC, Plmn
 
 Label = TypeVar("Label", bound=Hashable)
 Value = TypeVar("Value")

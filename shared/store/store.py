@@ -16,7 +16,8 @@ import msgspec
 
 from shared.running import background, forever
 from shared.store import journal
-from shared.store.database import Database, StoreUnavailable, database_at
+from shared.store.backends import database_at
+from shared.store.database import Database, StoreUnavailable
 
 Row = TypeVar("Row")
 _WRITE_WAIT_SECONDS = 30
@@ -36,7 +37,7 @@ class Table(Generic[Row]):
 Changed = Mapping[Table[Any], set[str]]
 
 
-class Write:
+class Transaction:
     """The changes of one transaction. They show in `Store.rows` once it has ended."""
 
     def __init__(self) -> None:
@@ -94,9 +95,9 @@ class Store:
             await self._take_in(news)
 
     @contextlib.asynccontextmanager
-    async def write(self) -> AsyncIterator[Write]:
+    async def write(self) -> AsyncIterator[Transaction]:
         """All or nothing, and durable when the block ends. Everyone else waits: call no peer inside it."""
-        write = Write()
+        write = Transaction()
         async with self._my_turn():
             async with self._database.writing() as sql:
                 news = await journal.read(sql, self._revision, self._tables)
@@ -105,7 +106,7 @@ class Store:
                 if not write.staged:
                     return
                 records = [
-                    journal.Record(table.name, key, None if row is None else msgspec.json.encode(row))
+                    journal.JournalRecord(table.name, key, None if row is None else msgspec.json.encode(row))
                     for (table, key), row in write.staged.items()
                 ]
                 await journal.append(sql, news.revision + 1, records)
@@ -143,7 +144,7 @@ class Store:
         await self.refresh()
         await self._database.wait_for_change()
 
-    async def _take_in(self, news: journal.News) -> None:
+    async def _take_in(self, news: journal.ChangeSet) -> None:
         rows: dict[tuple[Table[Any], str], Any] = {}
         if news.complete:
             rows = {(table, key): None for table, known in self._rows.items() for key in known}

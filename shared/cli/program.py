@@ -1,4 +1,4 @@
-"""What the commands have in common."""
+"""The top-level command, its handling of errors, and the options that name the network file."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import click
 
 from shared.errors import Failure
-from shared.file.load import load
+from shared.loading import load
 
 File = TypeVar("File")
 

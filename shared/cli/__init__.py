@@ -1,0 +1,1 @@
+"""What the commands of all servers have in common."""

@@ -1,0 +1,1 @@
+"""The slice model: the network, its tracking areas and its validity windows."""
