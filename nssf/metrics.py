@@ -1,4 +1,4 @@
-"""What one process counts, cheaply enough for the selection path; and all processes' counts for Prometheus."""
+"""Metrics that are cheap enough for the selection path, summed over all processes for Prometheus."""
 
 import itertools
 from bisect import bisect_left
@@ -15,7 +15,7 @@ from prometheus_client.registry import Collector
 from shared.wire.problem import Problem
 
 Key = tuple[str, ...]  # a family, then the values of its labels
-Cell = list[float]  # one number that can be added to in place
+CounterCell = list[float]  # one number that can be added to in place
 Gauges = Mapping[str, tuple[str, float]]  # by name: its description and value
 MAX_RECENT = 200
 _BOUNDS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1, 2.5, 10)
@@ -26,7 +26,9 @@ _COUNTERS = {
 }
 
 
-class Refused(Struct, frozen=True):
+class RefusalRecord(Struct, frozen=True):
+    """One recent refusal, as the console shows it."""
+
     time: datetime
     procedure: str
     status: int  # 200 if only some slices were refused
@@ -34,21 +36,23 @@ class Refused(Struct, frozen=True):
     consumer: str = ""
 
 
-class Counts(NamedTuple):
-    """A copy of a tally, which can be sent to another process."""
+class MetricValues(NamedTuple):
+    """A copy of one process's metrics, which can be sent to another process."""
 
     numbers: dict[Key, float]
-    refusals: list[Refused]
+    refusals: list[RefusalRecord]
 
 
-class Tally:
+class NssfMetrics:
+    """The counters, latency histograms and recent refusals of one process."""
+
     def __init__(self) -> None:
-        self._cells: defaultdict[Key, Cell] = defaultdict(lambda: [0])
+        self._cells: defaultdict[Key, CounterCell] = defaultdict(lambda: [0])
         # For each procedure: a count for each bucket, one for beyond them, and the sum.
         self._times: defaultdict[str, list[float]] = defaultdict(lambda: [0] * (len(_BOUNDS) + 2))
-        self._refusals: deque[Refused] = deque(maxlen=MAX_RECENT)
+        self._refusals: deque[RefusalRecord] = deque(maxlen=MAX_RECENT)
 
-    def cell(self, *key: str) -> Cell:
+    def cell(self, *key: str) -> CounterCell:
         """Every label must come from a bounded set, never from a consumer."""
         return self._cells[key]
 
@@ -61,17 +65,17 @@ class Tally:
         times[-1] += seconds
 
     def note_refusal(self, procedure: str, status: int, reason: str, consumer: str = "") -> None:
-        self._refusals.append(Refused(datetime.now(UTC), procedure, status, reason, consumer))
+        self._refusals.append(RefusalRecord(datetime.now(UTC), procedure, status, reason, consumer))
 
-    def refused_at_the_edge(self, problem: Problem) -> None:
+    def note_not_admitted(self, problem: Problem) -> None:
         self.count("requests", "unknown", outcome_of(problem.status))
         self.note_refusal("unknown", problem.status, problem.detail)
 
-    def copy(self) -> Counts:
+    def copy(self) -> MetricValues:
         numbers = {key: cell[0] for key, cell in self._cells.items()}
         for procedure, times in self._times.items():
             numbers |= {("seconds", procedure, str(index)): value for index, value in enumerate(times)}
-        return Counts(numbers, list(self._refusals))
+        return MetricValues(numbers, list(self._refusals))
 
 
 def outcome_of(status: int) -> str:
@@ -81,16 +85,16 @@ def outcome_of(status: int) -> str:
     return named.get(status, "bad-request" if status < 500 or status == 501 else "failed")
 
 
-def merged(parts: Iterable[Counts]) -> Counts:
+def merged(parts: Iterable[MetricValues]) -> MetricValues:
     numbers: Counter[Key] = Counter()
-    refusals: list[Refused] = []
+    refusals: list[RefusalRecord] = []
     for part in parts:
         numbers.update(part.numbers)
         refusals += part.refusals
-    return Counts(dict(numbers), sorted(refusals, key=lambda refusal: refusal.time)[-MAX_RECENT:])
+    return MetricValues(dict(numbers), sorted(refusals, key=lambda refusal: refusal.time)[-MAX_RECENT:])
 
 
-def exposition(counts: Counts, gauges: Gauges) -> bytes:
+def prometheus_text(counts: MetricValues, gauges: Gauges) -> bytes:
     return generate_latest(_Collector(counts.numbers, gauges))
 
 

@@ -38,7 +38,7 @@ def _parse_advertise(text: str) -> str:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Tls(ClientTls):
+class NssfTls(ClientTls):
     """With cert and key the listener speaks TLS. They also identify us to peers, unless client_cert is given."""
 
     client_ca: Annotated[Path | None, "Require consumers to show a certificate signed by this CA."] = None
@@ -65,7 +65,9 @@ class Tls(ClientTls):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Auth:
+class NssfAuth:
+    """The keys and claims that access tokens are checked against."""
+
     key: Annotated[Path | None, "The NRF's public key or certificate, in PEM."] = None
     jwks: Annotated[PathOrUrl | None, "In place of key: a JWKS, as a path or a URL."] = None
     issuer: Annotated[TextOrEmpty | None, 'The `iss` to require. Absent: any but none. "": none.'] = None
@@ -78,7 +80,9 @@ class Auth:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Compat:
+class CompatSettings:
+    """Switches for AMFs that depart from TS 29.531."""
+
     empty_answer: Annotated[bool, "Answer 200 {} in place of 403 when nothing is found, as Release 15."] = False
     decimal_ids: Annotated[bool, "Read and write SDs and TACs of selection in decimal, as older OAI."] = False
     decimal_tacs: Annotated[bool, "The same for TACs alone, as newer OAI."] = False
@@ -91,7 +95,9 @@ class Compat:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Subscriptions:
+class SubscriptionSettings:
+    """The limits on event subscriptions."""
+
     limit: Annotated[Count, "How many may exist."] = 10_000
     lifetime: Annotated[Seconds, "The longest expiry that is granted, in seconds."] = 86_400
     callbacks: Annotated[
@@ -101,7 +107,9 @@ class Subscriptions:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class NssfSettings:
+    """The `nssf` section."""
+
     listen: Annotated[Listen, "The address of the two services."] = Address("127.0.0.1", 7777)  # noqa: RUF009
     advertise: Annotated[
         str | None, Parser(_parse_advertise), "How others reach us: a host, host:port or URL. Absent: listen."
@@ -114,10 +122,10 @@ class Settings:
     workers: Annotated[int, Bounds(1, 256), "How many processes serve."] = 1
     nrf: Annotated[ApiRoot | None, "The root URL of the NRF to register with."] = None
     scp: Annotated[ApiRoot | None, "The root URL of an SCP to send every request through."] = None
-    tls: Tls | None = None
-    auth: Annotated[Auth | None, "When present, access tokens are required."] = None
-    compat: Compat = field(default_factory=Compat)
-    subscriptions: Subscriptions = field(default_factory=Subscriptions)
+    tls: NssfTls | None = None
+    auth: Annotated[NssfAuth | None, "When present, access tokens are required."] = None
+    compat: CompatSettings = field(default_factory=CompatSettings)
+    subscriptions: SubscriptionSettings = field(default_factory=SubscriptionSettings)
     capacity: Capacity = field(default_factory=Capacity)
     log: LogSettings = field(default_factory=LogSettings)
 
@@ -153,7 +161,9 @@ def address_of(url: str) -> Address:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class NssfFile(Network):
-    nssf: Settings = field(default_factory=Settings)
+    """The network file as the NSSF reads it."""
+
+    nssf: NssfSettings = field(default_factory=NssfSettings)
 
     def violations(self) -> Iterator[Violation]:
         yield from super().violations()

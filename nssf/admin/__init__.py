@@ -1,1 +1,1 @@
-"""The admin listener, and the commands that call it."""
+"""The HTTP front of the admin listener: its API, the metrics and the console."""

@@ -1,4 +1,4 @@
-"""The state as an operator sees it. Pure."""
+"""The JSON types of the admin API, and how they are filled from the state."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -8,29 +8,33 @@ from urllib.parse import urlsplit
 
 from msgspec import Struct
 
-from nssf.availability.events import is_in_doubt
-from nssf.records import Told
+from nssf.availability.events import is_unacknowledged
 from nssf.selection.explanation import OUTSIDE_AREAS
-from nssf.snapshot.coverage import Place
+from nssf.snapshot.coverage import TaProfile
 from nssf.snapshot.plan import EVERY_SLICE, Slices
 from nssf.snapshot.snapshot import Snapshot
-from nssf.state import State
+from nssf.state.model import NssfState
+from nssf.state.records import LastNotified
 
-Cell = Literal["available", "restricted", "partly", "no-amf", "disabled", "dormant", "absent"]
-
-
-class View(Struct, frozen=True, rename="camel"):
-    pass
+MapCell = Literal["available", "restricted", "partly", "no-amf", "disabled", "dormant", "absent"]
 
 
-class InstanceView(View, frozen=True):
+class AdminView(Struct, frozen=True, rename="camel"):
+    """The base of the admin API's JSON types, whose members are in camel case."""
+
+
+class InstanceView(AdminView, frozen=True):
+    """A slice instance, and whether it is disabled."""
+
     id: str
     nrf: str
     weight: int
     disabled: bool
 
 
-class SliceView(View, frozen=True):
+class NssfSliceView(AdminView, frozen=True):
+    """A slice, its state and its instances."""
+
     name: str
     snssai: str
     state: Literal["enabled", "disabled", "dormant"]
@@ -38,7 +42,9 @@ class SliceView(View, frozen=True):
     instances: list[InstanceView]
 
 
-class AmfView(View, frozen=True):
+class AmfView(AdminView, frozen=True):
+    """A summary of one AMF's report."""
+
     id: str
     amf_set: str | None
     tas: int
@@ -46,7 +52,9 @@ class AmfView(View, frozen=True):
     updated: datetime
 
 
-class SubscriptionView(View, frozen=True):
+class SubscriptionView(AdminView, frozen=True):
+    """A subscription, and the state of its last notification."""
+
     id: str
     callback: str  # its origin alone: the path may be a secret
     events: tuple[str, ...]
@@ -57,7 +65,9 @@ class SubscriptionView(View, frozen=True):
     delivered: datetime | None
 
 
-class Status(View, frozen=True):
+class NssfStatus(AdminView, frozen=True):
+    """The answer to GET /admin/v1/status."""
+
     id: str
     version: str
     plmns: list[str]
@@ -65,22 +75,22 @@ class Status(View, frozen=True):
     store: str
     store_available: bool
     workers: int
-    slices: list[SliceView]
+    slices: list[NssfSliceView]
     amfs: list[AmfView]
     subscriptions: list[SubscriptionView]
 
 
-class SliceMap(View, frozen=True):
-    """Some of the areas, as columns; a row of cells for each slice."""
+class SliceMap(AdminView, frozen=True):
+    """One page of the table of slices against areas, with a row of cells for each slice."""
 
     total: int
     areas: list[str]
-    cells: dict[str, list[Cell]]
+    cells: dict[str, list[MapCell]]
 
 
-def slice_views(snapshot: Snapshot) -> list[SliceView]:
+def slice_views(snapshot: Snapshot) -> list[NssfSliceView]:
     return [
-        SliceView(
+        NssfSliceView(
             name=entry.name,
             snssai=str(entry.snssai),
             state=_out_of_service(snapshot, snapshot.plan.bits[entry.snssai]) or "enabled",
@@ -94,7 +104,7 @@ def slice_views(snapshot: Snapshot) -> list[SliceView]:
     ]
 
 
-def amf_views(state: State) -> list[AmfView]:
+def amf_views(state: NssfState) -> list[AmfView]:
     coverage = state.snapshot.coverage
     return [
         AmfView(
@@ -108,10 +118,10 @@ def amf_views(state: State) -> list[AmfView]:
     ]
 
 
-def subscription_views(state: State, told: Mapping[str, Told]) -> list[SubscriptionView]:
+def subscription_views(state: NssfState, notified: Mapping[str, LastNotified]) -> list[SubscriptionView]:
     views = []
     for key, subscription in state.subscriptions.items():
-        row, parts = told.get(key, Told({})), urlsplit(subscription.uri)
+        row, parts = notified.get(key, LastNotified({})), urlsplit(subscription.uri)
         views.append(
             SubscriptionView(
                 id=key,
@@ -119,7 +129,7 @@ def subscription_views(state: State, told: Mapping[str, Told]) -> list[Subscript
                 events=subscription.accepted,
                 amf=min(subscription.amfs, default=None),
                 expiry=subscription.expiry,
-                state="failing" if row.error else "sending" if is_in_doubt(row.facts.values()) else "current",
+                state="failing" if row.error else "sending" if is_unacknowledged(row.facts.values()) else "current",
                 error=row.error or None,
                 delivered=row.delivered,
             )
@@ -128,28 +138,28 @@ def subscription_views(state: State, told: Mapping[str, Told]) -> list[Subscript
 
 
 def slice_map(snapshot: Snapshot, matching: str, offset: int, limit: int) -> SliceMap:
-    places: defaultdict[str, list[Place]] = defaultdict(list)
-    for of_plmn in snapshot.coverage.places.values():
-        for place in of_plmn:
-            for area in place.zone.areas or [OUTSIDE_AREAS]:
-                places[area].append(place)
-    named = [area for area in (*snapshot.plan.network.areas, OUTSIDE_AREAS) if area in places]
+    profiles: defaultdict[str, list[TaProfile]] = defaultdict(list)
+    for of_plmn in snapshot.coverage.profiles.values():
+        for profile in of_plmn:
+            for area in profile.zone.areas or [OUTSIDE_AREAS]:
+                profiles[area].append(profile)
+    named = [area for area in (*snapshot.plan.network.areas, OUTSIDE_AREAS) if area in profiles]
     named = [area for area in named if matching.lower() in area.lower()]
     areas = named[offset : offset + limit]
-    columns = [_column(snapshot, places[area]) for area in areas]
+    columns = [_column(snapshot, profiles[area]) for area in areas]
     cells = {entry.name: [column[index] for column in columns] for index, entry in enumerate(snapshot.plan.slices)}
     return SliceMap(len(named), areas, cells)
 
 
-def _column(snapshot: Snapshot, places: list[Place]) -> list[Cell]:
+def _column(snapshot: Snapshot, profiles: list[TaProfile]) -> list[MapCell]:
     offered, somewhere, everywhere, closed = 0, 0, EVERY_SLICE, 0
-    for place in places:
-        offered |= place.zone.offered
-        somewhere |= place.reachable
-        everywhere &= place.reachable
-        for slices in place.zone.closed.values():
+    for profile in profiles:
+        offered |= profile.zone.offered
+        somewhere |= profile.reachable
+        everywhere &= profile.reachable
+        for slices in profile.zone.closed.values():
             closed |= slices
-    ranked: list[tuple[Slices, Cell]] = [
+    ranked: list[tuple[Slices, MapCell]] = [
         (~offered, "absent"),
         (snapshot.disabled, "disabled"),
         (snapshot.dormant, "dormant"),

@@ -30,24 +30,24 @@ def read_patch(raw: bytes) -> Patch:
 
 def patched(document: bytes, patch: Patch) -> bytes:
     """A new document, which the caller must validate."""
-    desk, size = {"document": msgspec.json.decode(document)}, len(document)
+    workspace, size = {"document": msgspec.json.decode(document)}, len(document)
     try:
         for index, operation in enumerate(patch):
             step = operation | {name: f"/document{operation[name]}" for name in _pointers(operation)}
             try:
                 if step["op"] == "copy":
-                    # Only a copy can make more than was sent, so it is weighed before it is made.
-                    copied = msgspec.json.encode(jsonpointer.resolve_pointer(desk, step["from"]))
+                    # Only a copy can make more than was sent, so its size is checked first.
+                    copied = msgspec.json.encode(jsonpointer.resolve_pointer(workspace, step["from"]))
                     _check_size(size := size + len(copied))
-                    desk["copy"] = msgspec.json.decode(copied)
+                    workspace["copy"] = msgspec.json.decode(copied)
                     step |= {"op": "move", "from": "/copy"}
-                jsonpatch.apply_patch(desk, [step], in_place=True)
+                jsonpatch.apply_patch(workspace, [step], in_place=True)
             except jsonpatch.JsonPatchTestFailed:
                 raise bad_input("MANDATORY_IE_INCORRECT", f"/{index}/value", "the test failed") from None
             except _FAILURES:
                 reason = f"cannot be applied: the document has no fitting place for {operation['path']!r}"
                 raise bad_input("MANDATORY_IE_INCORRECT", f"/{index}/path", reason) from None
-        result = msgspec.json.encode(desk.get("document"))
+        result = msgspec.json.encode(workspace.get("document"))
     except RecursionError:
         raise Problem(400, "INVALID_MSG_FORMAT", "the patch nests the document past the limit of 32 levels") from None
     _check_size(len(result))

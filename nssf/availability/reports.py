@@ -6,11 +6,18 @@ from dataclasses import dataclass
 from functools import cache, reduce
 from operator import or_
 
-from nssf.availability.wire import AvailabilityInfo, ExtSnssai, Feature, SdRange, SupportedData, negotiated
-from nssf.selection.reasons import listed, unknown_slice
-from nssf.snapshot.coverage import Nsag, Report, merge_nsags
-from nssf.snapshot.plan import Plan, Slices
-from nssf.tais import Nids, TaReader
+from nssf.snapshot.coverage import AmfReport, Nsag, merge_nsags
+from nssf.snapshot.hints import listed, nearest_slices
+from nssf.snapshot.plan import SlicePlan, Slices
+from nssf.wire.availability import (
+    AvailabilityFeature,
+    ExtSnssai,
+    NssaiAvailabilityInfo,
+    SdRange,
+    SupportedNssaiAvailabilityData,
+    negotiated,
+)
+from nssf.wire.tais import Nids, TaReader
 from shared.model.tracking import Span, TaMap, TaSet, overlaps_exceed
 from shared.wire.identifiers import Plmn, Snssai
 from shared.wire.problem import Problem, bad_input, too_large
@@ -20,18 +27,18 @@ _ITEMS = "/supportedNssaiAvailabilityData"
 
 
 @dataclass(frozen=True)
-class Claim:
-    """What an AMF says that it supports, before that is held against any network."""
+class ParsedReport:
+    """An AMF's NssaiAvailabilityInfo with its TAs read, before it is checked against the network file."""
 
     set_id: str | None
-    features: Feature | None
+    features: AvailabilityFeature | None
     support: dict[tuple[ExtSnssai, ...], TaSet]
     nsags: list[tuple[tuple[int, ...], tuple[Snssai, ...], TaSet | None]]
     plmns: frozenset[Plmn]
     nids: Nids
 
 
-def read_claim(info: AvailabilityInfo) -> Claim:
+def parse_report(info: NssaiAvailabilityInfo) -> ParsedReport:
     reader = TaReader()
     spans: defaultdict[tuple[ExtSnssai, ...], list[Span]] = defaultdict(list)
     nsags = []
@@ -43,7 +50,7 @@ def read_claim(info: AvailabilityInfo) -> Claim:
         for inner, nsag in enumerate(item.nsag_infos):
             tas = TaSet(reader.spans(nsag.tai_list, nsag.tai_range_list, f"{pointer}/nsagInfos/{inner}"))
             nsags.append((nsag.nsag_ids, nsag.snssai_list, tas if nsag.tai_list or nsag.tai_range_list else None))
-    return Claim(
+    return ParsedReport(
         set_id=info.amf_set_id and info.amf_set_id.lower(),
         features=negotiated(info.supported_features),
         support={snssais: TaSet(parts) for snssais, parts in spans.items()},
@@ -53,34 +60,35 @@ def read_claim(info: AvailabilityInfo) -> Claim:
     )
 
 
-def check_claim(claim: Claim, plan: Plan, others: Iterable[Report]) -> None:
-    """Refuses what the network does not have at all. What it has only elsewhere is just not authorised."""
-    _check_overlaps("slice lists", list(claim.support.values()))
-    if limited := [tas for numbers, _, tas in claim.nsags if tas for _ in numbers]:
-        standing = merge_nsags(nsag for report in others for nsag in report.nsags)
-        _check_overlaps("AMFs' NSAGs", limited + [nsag.tas for nsag in standing if nsag.tas])
-    if foreign := sorted(claim.plmns.difference(plan.network.plmns)):
+def check_report(parsed: ParsedReport, plan: SlicePlan, others: Iterable[AmfReport]) -> None:
+    """Refuses unknown PLMNs and slices. A known slice in the wrong TA is accepted, but not authorised."""
+    _check_overlaps("slice lists", list(parsed.support.values()))
+    if limited := [tas for numbers, _, tas in parsed.nsags if tas for _ in numbers]:
+        existing = merge_nsags(nsag for report in others for nsag in report.nsags)
+        _check_overlaps("AMFs' NSAGs", limited + [nsag.tas for nsag in existing if nsag.tas])
+    if foreign := sorted(parsed.plmns.difference(plan.network.plmns)):
         raise _unsupported(f"the PLMN {listed(foreign)} is not served; this NSSF serves {listed(plan.network.plmns)}")
-    in_nsags = (ExtSnssai(each.sst, each.sd) for _, snssais, _ in claim.nsags for each in snssais)
-    for named in dict.fromkeys([*(each for snssais in claim.support for each in snssais), *in_nsags]):
+    in_nsags = (ExtSnssai(each.sst, each.sd) for _, snssais, _ in parsed.nsags for each in snssais)
+    for named in dict.fromkeys([*(each for snssais in parsed.support for each in snssais), *in_nsags]):
         if not _slices_of(named, plan):
-            raise _unsupported(unknown_slice(plan, Snssai(named.sst, named.sd)))
+            snssai = Snssai(named.sst, named.sd)
+            raise _unsupported(f"{snssai} is not configured; {nearest_slices(plan, snssai)}")
 
 
-def as_report(claim: Claim, plan: Plan) -> Report:
-    """Slices that the file has lost since the report was made are passed over."""
+def index_report(parsed: ParsedReport, plan: SlicePlan) -> AmfReport:
+    """Ignores slices that were removed from the file after the report was made."""
 
     @cache
     def slices_of(named: ExtSnssai) -> Slices:
         return _slices_of(named, plan)
 
     by_slices: defaultdict[Slices, list[TaSet]] = defaultdict(list)
-    for snssais, tas in claim.support.items():
+    for snssais, tas in parsed.support.items():
         by_slices[_union(map(slices_of, snssais))].append(tas)
     labelled = [(slices, TaSet.union(parts)) for slices, parts in by_slices.items()]
-    nsags = (Nsag(number, plan.known(snssais), tas) for numbers, snssais, tas in claim.nsags for number in numbers)
-    return Report(
-        set_id=claim.set_id,
+    nsags = (Nsag(number, plan.known(snssais), tas) for numbers, snssais, tas in parsed.nsags for number in numbers)
+    return AmfReport(
+        set_id=parsed.set_id,
         tas=TaSet.union(tas for _, tas in labelled),
         slices=TaMap(labelled, lambda covering: _union(covering) if covering else None),
         anywhere=_union(by_slices),
@@ -97,7 +105,7 @@ def _union(sets: Iterable[Slices]) -> Slices:
     return reduce(or_, sets, 0)
 
 
-def _slices_of(named: ExtSnssai, plan: Plan) -> Slices:
+def _slices_of(named: ExtSnssai, plan: SlicePlan) -> Slices:
     ranges = (SdRange(),) if named.wildcard_sd else named.sd_ranges
     return plan.known([Snssai(named.sst, named.sd), *_within(ranges, plan.by_sst.get(named.sst, []))])
 
@@ -108,7 +116,7 @@ def _within(ranges: Iterable[SdRange], snssais: list[Snssai]) -> Iterator[Snssai
         yield from (snssai for snssai in snssais if int(snssai.sd or "ffffff", 16) in sds)
 
 
-def _check_sd_ranges(item: SupportedData, pointer: str) -> None:
+def _check_sd_ranges(item: SupportedNssaiAvailabilityData, pointer: str) -> None:
     for index, named in enumerate(item.supported_snssai_list):
         where = f"{pointer}/supportedSnssaiList/{index}/sdRanges"
         if named.sd_ranges and named.wildcard_sd:

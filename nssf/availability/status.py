@@ -6,27 +6,26 @@ from typing import Any, Literal, NamedTuple
 
 import msgspec
 
-from nssf.availability.reports import Claim
-from nssf.availability.subscriptions import Subscription
-from nssf.availability.wire import Feature
-from nssf.selection.answer import nsag_info
-from nssf.snapshot.coverage import Nsag, Place, Report
-from nssf.snapshot.plan import EVERY_SLICE, Plan, Slices, Zone
+from nssf.availability.reports import ParsedReport
+from nssf.availability.subscriptions import NssfEventSubscription
+from nssf.snapshot.coverage import AmfReport, Nsag, TaProfile, nsag_info
+from nssf.snapshot.plan import EVERY_SLICE, SlicePlan, Slices, TaZone
 from nssf.snapshot.snapshot import Snapshot
-from nssf.tais import Nids, tai_at, tai_lists
+from nssf.wire.availability import AvailabilityFeature
+from nssf.wire.tais import Nids, tai_at, tai_lists
 from shared.model.tracking import Span, TaMap, TaSet, cut
 from shared.wire.decoding import MAX_BODY
 from shared.wire.identifiers import Plmn, Snssai
 from shared.wire.problem import too_large
 
 MAX_WRITTEN_OUT = 100_000
-NOTHING = b"[]"
+NO_DATA = b"[]"
 
-Run = tuple[Span, Zone, Slices]
+Run = tuple[Span, TaZone, Slices]
 
 
-class Outlook(NamedTuple):
-    """All that a subscriber's status depends on. Subscribers that are alike share the work."""
+class StatusScope(NamedTuple):
+    """All that a subscriber's status depends on. Subscribers with the same scope share the work."""
 
     tas: TaSet
     set_id: str | None
@@ -37,14 +36,14 @@ class Outlook(NamedTuple):
 
 
 class _Content(NamedTuple):
-    """What is said of a TA."""
+    """The slices, restrictions and NSAGs of one TA."""
 
     slices: Slices
     closed: tuple[tuple[Plmn | Literal["all"], Slices], ...]
     nsags: tuple[Nsag, ...]
 
 
-def authorized_for_amf(snapshot: Snapshot, amf: str, claim: Claim, report: Report) -> bytes:
+def authorized_for_amf(snapshot: Snapshot, amf: str, parsed: ParsedReport, report: AmfReport) -> bytes:
     """What this AMF supports and policy allows."""
     zones, replacing = snapshot.plan.zones, snapshot.replacing.get(amf, 0)
     runs = (
@@ -54,45 +53,45 @@ def authorized_for_amf(snapshot: Snapshot, amf: str, claim: Claim, report: Repor
         for piece in cut(alike, zones.edges)
         if (zone := zones[piece[0]])
     )
-    compact = claim.features is not None and Feature.ONSSAI in claim.features
-    return _encode(snapshot.plan, runs, snapshot.coverage.nsags_with([report]), claim.nids, compact)
+    compact = parsed.features is not None and AvailabilityFeature.ONSSAI in parsed.features
+    return _encode(snapshot.plan, runs, snapshot.coverage.nsags_with([report]), parsed.nids, compact)
 
 
-def outlook_of(snapshot: Snapshot, subscription: Subscription) -> Outlook | None:
+def status_scope(snapshot: Snapshot, subscription: NssfEventSubscription) -> StatusScope | None:
     if subscription.tas is None:
         return None
     replacing = subscription.replaces(snapshot.plan) | snapshot.replacing.get(subscription.amf or "", 0)
-    return Outlook(
+    return StatusScope(
         subscription.tas,
         subscription.set_id,
         subscription.whole_set,
         replacing & snapshot.disabled,
-        subscription.has(Feature.ONSSAI),
+        subscription.has(AvailabilityFeature.ONSSAI),
         tuple(subscription.nids.items()),
     )
 
 
-def authorized_for_subscriber(snapshot: Snapshot, outlook: Outlook) -> bytes:
-    coverage, plan, tas = snapshot.coverage, snapshot.plan, outlook.tas
-    if outlook.whole_set and outlook.set_id:
-        everywhere = TaSet.whole(plan.network.plmns) if outlook.compact else coverage.named_tas
-        tas = TaSet.union([tas, coverage.tas_of_set(outlook.set_id, everywhere)])
+def authorized_for_subscriber(snapshot: Snapshot, scope: StatusScope) -> bytes:
+    coverage, plan, tas = snapshot.coverage, snapshot.plan, scope.tas
+    if scope.whole_set and scope.set_id:
+        everywhere = TaSet.whole(plan.network.plmns) if scope.compact else coverage.named_tas
+        tas = TaSet.union([tas, coverage.tas_of_set(scope.set_id, everywhere)])
     runs = (
-        (piece, place.zone, snapshot.available(_reachable(plan, place, outlook.set_id), outlook.replacing))
-        for piece, place in coverage.pieces(tas)
+        (piece, profile.zone, snapshot.available(_reachable(plan, profile, scope.set_id), scope.replacing))
+        for piece, profile in coverage.pieces(tas)
     )
-    return _encode(plan, runs, coverage.nsags, dict(outlook.nids), outlook.compact)
+    return _encode(plan, runs, coverage.nsags, dict(scope.nids), scope.compact)
 
 
-def _reachable(plan: Plan, place: Place, set_id: str | None) -> Slices:
+def _reachable(plan: SlicePlan, profile: TaProfile, set_id: str | None) -> Slices:
     if set_id is None:
-        return place.reachable
-    if not place.amfs:
-        return place.reachable & plan.set_slices.get(set_id, EVERY_SLICE)
-    return place.reachable & next((group.slices for group in place.amfs if group.id == set_id), 0)
+        return profile.reachable
+    if not profile.amfs:
+        return profile.reachable & plan.set_slices.get(set_id, EVERY_SLICE)
+    return profile.reachable & next((group.slices for group in profile.amfs if group.id == set_id), 0)
 
 
-def _encode(plan: Plan, runs: Iterable[Run], nsags: tuple[Nsag, ...], nids: Nids, compact: bool) -> bytes:
+def _encode(plan: SlicePlan, runs: Iterable[Run], nsags: tuple[Nsag, ...], nids: Nids, compact: bool) -> bytes:
     groups = _group(runs, nsags)
     if not compact and sum(map(len, groups.values())) > MAX_WRITTEN_OUT:
         raise too_large(
@@ -111,7 +110,7 @@ def _encode(plan: Plan, runs: Iterable[Run], nsags: tuple[Nsag, ...], nids: Nids
 def _group(runs: Iterable[Run], nsags: tuple[Nsag, ...]) -> dict[_Content, TaSet]:
     limited = TaMap(((index, nsag.tas) for index, nsag in enumerate(nsags) if nsag.tas), frozenset[int])
     everywhere = frozenset(index for index, nsag in enumerate(nsags) if nsag.tas is None)
-    alike: defaultdict[tuple[Zone, Slices, frozenset[int]], list[Span]] = defaultdict(list)
+    alike: defaultdict[tuple[TaZone, Slices, frozenset[int]], list[Span]] = defaultdict(list)
     for span, zone, slices in runs:
         for piece in cut(span, limited.edges) if slices else ():
             alike[zone, slices, limited[piece[0]]].append(piece)
@@ -128,14 +127,14 @@ def _group(runs: Iterable[Run], nsags: tuple[Nsag, ...]) -> dict[_Content, TaSet
     return {content: TaSet(spans) for content, spans in groups.items()}
 
 
-def _compact(plan: Plan, groups: dict[_Content, TaSet], nids: Nids) -> Iterator[tuple[int, dict[str, Any]]]:
+def _compact(plan: SlicePlan, groups: dict[_Content, TaSet], nids: Nids) -> Iterator[tuple[int, dict[str, Any]]]:
     for content, tas in groups.items():
         first = tas.edges[0]
         entry = {"tai": tai_at(first, nids)} | _slices(plan, content, _restricted_compactly(plan, content))
         yield first, entry | tai_lists(tas, nids, except_for=first) | _nsags(plan, content, tas, nids)
 
 
-def _written_out(plan: Plan, groups: dict[_Content, TaSet], nids: Nids) -> Iterator[tuple[int, dict[str, Any]]]:
+def _written_out(plan: SlicePlan, groups: dict[_Content, TaSet], nids: Nids) -> Iterator[tuple[int, dict[str, Any]]]:
     for content, tas in groups.items():
         members = _slices(plan, content, _restricted_by_partner(plan, content))
         encoded = {name: msgspec.Raw(msgspec.json.encode(value)) for name, value in members.items()}
@@ -144,17 +143,17 @@ def _written_out(plan: Plan, groups: dict[_Content, TaSet], nids: Nids) -> Itera
             yield ta, {"tai": tai_at(ta, nids), **encoded, **nsags}
 
 
-def _slices(plan: Plan, content: _Content, restricted: list[dict[str, Any]]) -> dict[str, Any]:
+def _slices(plan: SlicePlan, content: _Content, restricted: list[dict[str, Any]]) -> dict[str, Any]:
     supported = {"supportedSnssaiList": _snssais(plan, content.slices)}
     return {**supported, "restrictedSnssaiList": restricted} if restricted else supported
 
 
-def _nsags(plan: Plan, content: _Content, tas: TaSet, nids: Nids) -> dict[str, Any]:
+def _nsags(plan: SlicePlan, content: _Content, tas: TaSet, nids: Nids) -> dict[str, Any]:
     infos = [nsag_info(plan, nsag if nsag.tas is None else nsag._replace(tas=tas), nids) for nsag in content.nsags]
     return {"nsagInfos": infos} if infos else {}
 
 
-def _restricted_compactly(plan: Plan, content: _Content) -> list[dict[str, Any]]:
+def _restricted_compactly(plan: SlicePlan, content: _Content) -> list[dict[str, Any]]:
     closed = dict(content.closed)
     restricted: list[dict[str, Any]] = []
     if to_all := closed.pop("all", 0):
@@ -170,16 +169,16 @@ def _restricted_compactly(plan: Plan, content: _Content) -> list[dict[str, Any]]
     return restricted
 
 
-def _restricted_by_partner(plan: Plan, content: _Content) -> list[dict[str, Any]]:
+def _restricted_by_partner(plan: SlicePlan, content: _Content) -> list[dict[str, Any]]:
     closed = dict(content.closed)
     to_all = closed.pop("all", 0)
     homes = sorted({*closed, *(_partners(plan) if to_all else ())}, key=str)
     return [{"homePlmnId": home, "sNssaiList": _snssais(plan, to_all | closed.get(home, 0))} for home in homes]
 
 
-def _partners(plan: Plan) -> list[Plmn]:
+def _partners(plan: SlicePlan) -> list[Plmn]:
     return [plmn for plmn in plan.network.roaming if plmn != "any"]
 
 
-def _snssais(plan: Plan, slices: Slices) -> list[Snssai]:
+def _snssais(plan: SlicePlan, slices: Slices) -> list[Snssai]:
     return [entry.snssai for entry in plan.each(slices)]

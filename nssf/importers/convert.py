@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from nssf.importers import free5gc, oai, open5gs
-from nssf.importers.draft import Draft
+from nssf.importers.draft import NetworkDraft
 from nssf.importers.layout import lay_out, slice_name
-from nssf.importers.source import Entry, Source
+from nssf.importers.source import SourceEntry, SourceFile
 from nssf.importers.writing import write
 from nssf.settings import NssfFile
 from shared.file.binding import Binder
@@ -17,12 +17,10 @@ from shared.wire.identifiers import Plmn
 _OPEN5GS, _OAI = "Open5GS", "OAI"
 
 
-def convert(path: Path, plmns: Sequence[Plmn] = (), oai_config: Path | None = None) -> tuple[str, list[str]]:
-    """The network file and the warnings. `plmns` go before those that the file has."""
-    source = Source(path)
-    common = Source(oai_config) if oai_config else None
+def convert(source: SourceFile, plmns: Sequence[Plmn], common: SourceFile | None) -> tuple[str, list[str]]:
+    """The network file and the warnings. `plmns` go before the file's own; `common` is OAI's config.yaml."""
     root = source.root
-    draft = Draft(_detect(root), list(dict.fromkeys(plmns)))
+    draft = NetworkDraft(_detect(root), list(dict.fromkeys(plmns)))
     if common and draft.core != _OAI:
         raise root.error(f"is from {draft.core}; leave --oai-config out")
     if draft.core == _OAI:
@@ -37,11 +35,11 @@ def convert(path: Path, plmns: Sequence[Plmn] = (), oai_config: Path | None = No
         raise root.error("names no PLMN; give the one that your AMF serves, as --plmn 001-01")
     text = write(draft.core, lay_out(draft))
     _check(text, draft, root)
-    source.warn_of_unread()
+    source.warn_of_unread(root)
     return text, source.warnings() + (common.warnings() if common else [])
 
 
-def _detect(root: Entry) -> str:
+def _detect(root: SourceEntry) -> str:
     if not root:
         raise root.error("is empty")
     if root.has("nfs"):
@@ -62,7 +60,7 @@ def _detect(root: Entry) -> str:
     )
 
 
-def _check(text: str, draft: Draft, root: Entry) -> None:
+def _check(text: str, draft: NetworkDraft, root: SourceEntry) -> None:
     binder = Binder(Path(), {})
     file: NssfFile = binder.document(type_info(NssfFile), parse_yaml(text.encode()))
     if fault := next((finding for finding in binder.findings if not finding.warning), None):

@@ -1,37 +1,45 @@
-"""What a reader has learnt of the network, TA by TA as the other cores have it."""
+"""The network as an importer reads it: TA by TA, as the other cores configure it."""
 
 from dataclasses import dataclass, field
 from typing import Any
 
-from nssf.importers.source import Entry
+from nssf.importers.source import SourceEntry
 from shared.wire.identifiers import Plmn, Snssai, Tai
 
 _MAX_WEIGHT = 65535
 
 
 @dataclass
-class Instance:
+class DraftInstance:
+    """An imported slice instance, and where the source file gives it."""
+
     id: str
     nrf: str
-    origin: Entry
+    origin: SourceEntry
     weight: int = 1
 
 
 @dataclass
-class Slice:
-    instances: list[Instance] = field(default_factory=list)
+class DraftSlice:
+    """An imported slice."""
+
+    instances: list[DraftInstance] = field(default_factory=list)
     plmns: list[Plmn] | None = None
 
 
 @dataclass
-class TrackingArea:
+class DraftTa:
+    """An imported TA, with its slices and their roaming restrictions."""
+
     slices: set[Snssai]
     non_3gpp: bool = False
     closed: set[tuple[Snssai, Plmn]] = field(default_factory=set)
 
 
 @dataclass
-class AmfSet:
+class DraftAmfSet:
+    """An imported AMF set."""
+
     nrf: str | None
     amfs: list[str] = field(default_factory=list)
     slices: set[Snssai] = field(default_factory=set)
@@ -39,13 +47,15 @@ class AmfSet:
 
 
 @dataclass
-class Draft:
+class NetworkDraft:
+    """The network as read so far from another NSSF's file."""
+
     core: str
     plmns: list[Plmn] = field(default_factory=list)
-    slices: dict[Snssai, Slice] = field(default_factory=dict)
+    slices: dict[Snssai, DraftSlice] = field(default_factory=dict)
     # With no TA at all, every slice is everywhere.
-    tas: dict[Tai, TrackingArea] = field(default_factory=dict)
-    amf_sets: dict[str, AmfSet] = field(default_factory=dict)
+    tas: dict[Tai, DraftTa] = field(default_factory=dict)
+    amf_sets: dict[str, DraftAmfSet] = field(default_factory=dict)
     roaming: dict[Plmn | str, dict[Snssai, Snssai]] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
     _nrfs: dict[str, str] = field(default_factory=dict)
@@ -55,16 +65,16 @@ class Draft:
             self.plmns.append(plmn)
 
     def declare(self, snssai: Snssai) -> Snssai:
-        self.slices.setdefault(snssai, Slice())
+        self.slices.setdefault(snssai, DraftSlice())
         return snssai
 
-    def takes_instances(self, snssai: Snssai, entry: Entry) -> bool:
+    def takes_instances(self, snssai: Snssai, entry: SourceEntry) -> bool:
         """Every one of the cores stops at the first entry for an S-NSSAI."""
         if instances := self.slices[self.declare(snssai)].instances:
             entry.warn(f"left out; {snssai} has its NRF on line {instances[0].origin.line}, and only that was used")
         return not instances
 
-    def add_instance(self, snssai: Snssai, name: str, nrf: str, origin: Entry) -> None:
+    def add_instance(self, snssai: Snssai, name: str, nrf: str, origin: SourceEntry) -> None:
         wanted, count = name, 1
         while self._nrfs.setdefault(name, nrf) != nrf:
             count += 1
@@ -76,9 +86,11 @@ class Draft:
             origin.warn(f"the instance {name} is listed again; it is kept once, with the share of both")
             twin.weight = min(twin.weight + 1, _MAX_WEIGHT)
         else:
-            instances.append(Instance(name, nrf, origin))
+            instances.append(DraftInstance(name, nrf, origin))
 
-    def add_amf_set(self, name: str, amf_set: AmfSet, members: list[tuple[str, Entry]], origin: Entry) -> None:
+    def add_amf_set(
+        self, name: str, amf_set: DraftAmfSet, members: list[tuple[str, SourceEntry]], origin: SourceEntry
+    ) -> None:
         if name in self.amf_sets or not amf_set.slices:
             origin.warn(f"left out; the set {name} {'is given above' if amf_set.slices else 'supports no slice'}")
             return
@@ -89,7 +101,7 @@ class Draft:
             else:
                 amf_set.amfs.append(amf)
 
-    def keep_available(self, origin: Entry) -> None:
+    def keep_available(self, origin: SourceEntry) -> None:
         """We offer a slice only where some AMF supports it; the other cores did not ask that of a PDU session."""
         for tai, area in self.tas.items():
             covering = {name: one for name, one in self.amf_sets.items() if one.tas is None or tai in one.tas}

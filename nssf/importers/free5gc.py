@@ -3,10 +3,10 @@
 import re
 
 from nssf.importers import values
-from nssf.importers.draft import AmfSet, Draft, TrackingArea
+from nssf.importers.draft import DraftAmfSet, DraftTa, NetworkDraft
 from nssf.importers.instances import nrf_root, read_instances
 from nssf.importers.layout import NOWHERE, Section
-from nssf.importers.source import Entry
+from nssf.importers.source import SourceEntry
 from shared.file.fields import parse_uuid
 from shared.wire.identifiers import AMF_SET_PATTERN, Plmn, Snssai, Tai
 
@@ -19,7 +19,7 @@ _STANDARD = {Snssai(1), Snssai(2), Snssai(3)}
 Offers = dict[Plmn, set[Snssai]]
 
 
-def read(root: Entry, draft: Draft) -> None:
+def read(root: SourceEntry, draft: NetworkDraft) -> None:
     configuration = root["configuration"]
     root.skip("info")
     configuration.skip("nssfName", "serviceNameList")
@@ -38,7 +38,7 @@ def read(root: Entry, draft: Draft) -> None:
     draft.settings = _settings(configuration, draft.core)
 
 
-def _read_plmns(configuration: Entry, draft: Draft) -> Offers:
+def _read_plmns(configuration: SourceEntry, draft: NetworkDraft) -> Offers:
     for entry in configuration.each("supportedPlmnList"):
         draft.serve(values.plmn(entry))
     offers: Offers = {}
@@ -48,22 +48,22 @@ def _read_plmns(configuration: Entry, draft: Draft) -> Offers:
     return offers
 
 
-def _slices(entry: Entry, key: str, draft: Draft) -> set[Snssai]:
+def _slices(entry: SourceEntry, key: str, draft: NetworkDraft) -> set[Snssai]:
     return {draft.declare(values.snssai(item)) for item in entry.each(key)}
 
 
-def _tai(entry: Entry) -> Tai:
+def _tai(entry: SourceEntry) -> Tai:
     # The NSSF compared TACs as text with the AMF's six hex digits. The stock file's comments call the rest decimal.
     return values.tai(
         entry["tai"], lambda tac: int(tac.text, 16) if re.fullmatch(values.SIX_HEX, tac.text) else values.decimal(tac)
     )
 
 
-def _read_ta(entry: Entry, offers: Offers, draft: Draft) -> None:
+def _read_ta(entry: SourceEntry, offers: Offers, draft: NetworkDraft) -> None:
     tai, access = _tai(entry), entry["accessType"]
     if access and access.text.upper() not in ("3GPP_ACCESS", "NON_3GPP_ACCESS"):
         raise access.error(f"{access.text!r} is not an access type; write 3GPP_ACCESS or NON_3GPP_ACCESS")
-    area = TrackingArea(_slices(entry, "supportedSnssaiList", draft), bool(access) and "NON" in access.text.upper())
+    area = DraftTa(_slices(entry, "supportedSnssaiList", draft), bool(access) and "NON" in access.text.upper())
     for restriction in entry.each("restrictedSnssaiList"):
         home = values.plmn(restriction["homePlmnId"])
         area.closed |= {(snssai, home) for snssai in _slices(restriction, "sNssaiList", draft)}
@@ -77,14 +77,14 @@ def _read_ta(entry: Entry, offers: Offers, draft: Draft) -> None:
         entry.warn(f"left out; {tai} is given above")
 
 
-def _limit_to_plmns(offers: Offers, draft: Draft) -> None:
+def _limit_to_plmns(offers: Offers, draft: NetworkDraft) -> None:
     for snssai, entry in draft.slices.items():
         having = [plmn for plmn in draft.plmns if plmn not in offers or snssai in offers[plmn]]
         if any(snssai in offered for offered in offers.values()) and having != draft.plmns:
             entry.plmns = having
 
 
-def _read_amf_set(entry: Entry, draft: Draft) -> None:
+def _read_amf_set(entry: SourceEntry, draft: NetworkDraft) -> None:
     supported: dict[Tai, set[Snssai]] = {}
     for data in entry.each("supportedNssaiAvailabilityData"):
         tai, slices = _tai(data), _slices(data, "supportedSnssaiList", draft)
@@ -108,10 +108,10 @@ def _read_amf_set(entry: Entry, draft: Draft) -> None:
     every: set[Snssai] = set().union(*supported.values())
     if any(slices != every for slices in supported.values()):
         entry.warn("the set's slices differ from TA to TA; it now has all of them in each of its TAs")
-    draft.add_amf_set(name, AmfSet(nrf, slices=every, tas=set(supported)), members, entry)
+    draft.add_amf_set(name, DraftAmfSet(nrf, slices=every, tas=set(supported)), members, entry)
 
 
-def _read_partner(entry: Entry, draft: Draft) -> None:
+def _read_partner(entry: SourceEntry, draft: NetworkDraft) -> None:
     entry.skip("operatorName", "mappingOfSnssai")
     home = values.plmn(entry["homePlmnId"])
     if home in draft.plmns or home in draft.roaming:
@@ -124,7 +124,7 @@ def _read_partner(entry: Entry, draft: Draft) -> None:
             pair.warn(f"left out; {value} is already mapped to {mapping[value]}")
 
 
-def _warn_of_differences(configuration: Entry, draft: Draft) -> None:
+def _warn_of_differences(configuration: SourceEntry, draft: NetworkDraft) -> None:
     ta_list = configuration["taList"]
     unplaced = set(draft.slices).difference(*(area.slices for area in draft.tas.values()))
     if draft.tas and unplaced:
@@ -142,7 +142,7 @@ def _warn_of_differences(configuration: Entry, draft: Draft) -> None:
         )
 
 
-def _settings(configuration: Entry, core: str) -> Section:
+def _settings(configuration: SourceEntry, core: str) -> Section:
     sbi = configuration["sbi"]
     binding, registered, nrf = sbi["bindingIPv4"], sbi["registerIPv4"], configuration["nrfUri"]
     if not sbi["port"]:
@@ -166,13 +166,13 @@ def _settings(configuration: Entry, core: str) -> Section:
     return settings | {"compat": {"empty_answer": True}}
 
 
-def _binding(entry: Entry) -> str:
+def _binding(entry: SourceEntry) -> str:
     # The NSSF tries the value as the name of an environment variable first.
     is_variable = re.fullmatch("[A-Z][A-Z0-9_]*", entry.text)
     return values.host(entry, text=f"${entry.text}" if is_variable else None)
 
 
-def _tls(sbi: Entry, nrf: Entry, core: str) -> Section:
+def _tls(sbi: SourceEntry, nrf: SourceEntry, core: str) -> Section:
     tls: Section = {}
     if not values.is_https(sbi["scheme"]):
         sbi.skip("tls")

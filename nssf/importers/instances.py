@@ -1,15 +1,15 @@
 """The list of slice instances, which free5GC, SD-Core and OAI all model on NsiInformation (TS 29.531)."""
 
 from nssf.importers import values
-from nssf.importers.draft import Draft
+from nssf.importers.draft import NetworkDraft
 from nssf.importers.layout import slice_name
-from nssf.importers.source import Entry
+from nssf.importers.source import SourceEntry
 from shared.wire.identifiers import Snssai
 
 _MANAGEMENT = "/nnrf-nfm/v1/nf-instances"
 
 
-def read_instances(nsi: Entry, snssai: Snssai, draft: Draft) -> None:
+def read_instances(nsi: SourceEntry, snssai: Snssai, draft: NetworkDraft) -> None:
     informations = nsi.each("nsiInformationList")
     if not draft.takes_instances(snssai, nsi):
         return
@@ -25,7 +25,7 @@ def read_instances(nsi: Entry, snssai: Snssai, draft: Draft) -> None:
         draft.add_instance(snssai, name, nrf, information)
 
 
-def nrf_root(discovery: Entry, management: Entry) -> str:
+def nrf_root(discovery: SourceEntry, management: SourceEntry) -> str:
     nrf = values.root(discovery)
     if management and values.root(management, service=_MANAGEMENT) != nrf:
         management.warn(f"left out; it names another NRF than {discovery.key}, and one root serves for both")

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
-from nssf.importers.draft import AmfSet, Draft
+from nssf.importers.draft import DraftAmfSet, NetworkDraft
 from shared.model.tracking import TaSet
 from shared.wire.identifiers import Plmn, Snssai, Tai
 
@@ -21,7 +21,7 @@ def slice_name(snssai: Snssai) -> str:
     return f"{kind}-{snssai.sd}" if snssai.sd else kind
 
 
-def lay_out(draft: Draft) -> Section:
+def lay_out(draft: NetworkDraft) -> Section:
     """A key whose value is None is not to be written."""
     areas = _areas(draft)
     slices = {slice_name(snssai): _slice(draft, snssai, areas) for snssai in draft.slices}
@@ -42,7 +42,7 @@ def lay_out(draft: Draft) -> Section:
     }
 
 
-def _areas(draft: Draft) -> Areas:
+def _areas(draft: NetworkDraft) -> Areas:
     alike: defaultdict[object, list[Tai]] = defaultdict(list)
     for tai, area in draft.tas.items():
         sets = frozenset(name for name, amf_set in draft.amf_sets.items() if tai in (amf_set.tas or ()))
@@ -50,7 +50,7 @@ def _areas(draft: Draft) -> Areas:
     return {f"area-{number}": tais for number, tais in enumerate(alike.values(), 1)}
 
 
-def _area(draft: Draft, tais: list[Tai]) -> Section:
+def _area(draft: NetworkDraft, tais: list[Tai]) -> Section:
     spans = TaSet((int(tai.tac, 16), int(tai.tac, 16) + 1) for tai in tais).spans()
     return {
         "tacs": [f"{start:06x}-{stop - 1:06x}" if stop - start > 1 else f"{start:06x}" for start, stop in spans],
@@ -59,7 +59,7 @@ def _area(draft: Draft, tais: list[Tai]) -> Section:
     }
 
 
-def _slice(draft: Draft, snssai: Snssai, areas: Areas) -> Section:
+def _slice(draft: NetworkDraft, snssai: Snssai, areas: Areas) -> Section:
     entry = draft.slices[snssai]
     offered = []
     closed_in: defaultdict[Plmn, list[str]] = defaultdict(list)
@@ -82,7 +82,7 @@ def _slice(draft: Draft, snssai: Snssai, areas: Areas) -> Section:
     }
 
 
-def _amf_set(draft: Draft, amf_set: AmfSet, areas: Areas) -> Section:
+def _amf_set(draft: NetworkDraft, amf_set: DraftAmfSet, areas: Areas) -> Section:
     return {
         "amfs": amf_set.amfs or None,
         "slices": [slice_name(snssai) for snssai in draft.slices if snssai in amf_set.slices],

@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable, Iterator
 
 from nssf.importers import values
-from nssf.importers.draft import AmfSet, Draft, TrackingArea
+from nssf.importers.draft import DraftAmfSet, DraftTa, NetworkDraft
 from nssf.importers.instances import nrf_root, read_instances
 from nssf.importers.layout import Section
-from nssf.importers.source import Entry
+from nssf.importers.source import SourceEntry
 from shared.file.fields import parse_uuid
 from shared.file.nodes import MappingNode, Node, ScalarNode, SequenceNode
 from shared.wire.identifiers import AMF_SET_PATTERN
@@ -15,16 +15,16 @@ from shared.wire.identifiers import AMF_SET_PATTERN
 _AMF_SET = re.compile(r"mcc([0-9]{3})\.mnc([0-9]{2,3})\.regionid([0-9]{1,3})\.setid([0-9]{1,4})\b", re.IGNORECASE)
 _PLAIN_DECIMAL = "[1-9][0-9]*"
 
-ReadSd = Callable[[Entry], int]
+ReadSd = Callable[[SourceEntry], int]
 
 
-def read(root: Entry, draft: Draft, common: Entry | None) -> None:
+def read(root: SourceEntry, draft: NetworkDraft, common: SourceEntry | None) -> None:
     configuration = root["configuration"]
     root.skip("info")
     # Older files have decimal SDs, newer ones six hex digits; only the whole file tells which 112233 is.
     is_decimal = any(re.fullmatch(_PLAIN_DECIMAL, sd) and len(sd) != 6 for sd in _sds(configuration.node))
 
-    def read_sd(sd: Entry) -> int:
+    def read_sd(sd: SourceEntry) -> int:
         in_decimal = is_decimal and re.fullmatch(_PLAIN_DECIMAL, sd.text)
         return values.decimal(sd) if in_decimal else values.hexadecimal(sd)
 
@@ -35,7 +35,7 @@ def read(root: Entry, draft: Draft, common: Entry | None) -> None:
     for entry in configuration.each("taInfoList"):
         tai = values.tai(entry["tai"], _tac)
         draft.serve(tai.plmn_id)
-        draft.tas[tai] = TrackingArea(set(draft.slices))
+        draft.tas[tai] = DraftTa(set(draft.slices))
         for listed in filter(None, entry.written("supportedSnssaiList")):
             listed.warn("left out; OAI never read it, and offered every slice in every listed TA")
     draft.keep_available(configuration["amfInfoList"])
@@ -51,7 +51,7 @@ def read(root: Entry, draft: Draft, common: Entry | None) -> None:
     draft.settings |= {"engine": "hypercorn", "compat": {"decimal_ids" if is_decimal else "decimal_tacs": True}}
 
 
-def _tac(entry: Entry) -> int:
+def _tac(entry: SourceEntry) -> int:
     """The AMF prints its TAC in decimal, so one that is padded to six digits was meant as hex."""
     return values.hexadecimal(entry) if re.fullmatch("0[0-9]{5}", entry.text) else values.decimal(entry)
 
@@ -65,9 +65,9 @@ def _sds(node: Node) -> Iterator[str]:
             yield from [value.text] if key.text == "sd" and isinstance(value, ScalarNode) else _sds(value)
 
 
-def _read_amf_set(entry: Entry, read_sd: ReadSd, draft: Draft) -> None:
+def _read_amf_set(entry: SourceEntry, read_sd: ReadSd, draft: NetworkDraft) -> None:
     nrf = nrf_root(entry["nrfAmfSet"], entry["nrfAmfSetNfMgtUri"]) if entry["nrfAmfSet"] else None
-    amf_set, members, supported = AmfSet(nrf), [], []
+    amf_set, members, supported = DraftAmfSet(nrf), [], []
     for amf in entry.each("amfList"):
         members.append((amf["nfId"].parsed(parse_uuid), amf["nfId"]))
         for data in amf.each("supportedNssaiAvailabilityData"):
@@ -81,7 +81,7 @@ def _read_amf_set(entry: Entry, read_sd: ReadSd, draft: Draft) -> None:
         draft.add_amf_set(name, amf_set, members, entry)
 
 
-def _amf_set_id(entry: Entry) -> str | None:
+def _amf_set_id(entry: SourceEntry) -> str | None:
     if re.fullmatch(AMF_SET_PATTERN, entry.text):
         return entry.text.lower()
     if match := _AMF_SET.search(entry.text):
@@ -93,7 +93,7 @@ def _amf_set_id(entry: Entry) -> str | None:
     return None
 
 
-def _settings(common: Entry) -> Section:
+def _settings(common: SourceEntry) -> Section:
     """The file is shared by all of OAI's functions, so what we do not read in it is no loss."""
     if not common.has("nfs") or not common["nfs"]["nssf"]:
         raise common.error("has no nfs.nssf; --oai-config takes the config.yaml that OAI's NSSF was started with")

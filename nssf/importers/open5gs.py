@@ -3,15 +3,15 @@
 from collections.abc import Callable
 
 from nssf.importers import values
-from nssf.importers.draft import Draft
+from nssf.importers.draft import NetworkDraft
 from nssf.importers.layout import Section
-from nssf.importers.source import Entry, first_of
+from nssf.importers.source import SourceEntry, first_of
 
 # The addresses in Open5GS's own sample files, which stand in for template words.
 _NSSF, _NRF, _SCP = "127.0.0.14", "127.0.0.10", "127.0.0.200"
 
 
-def read(root: Entry, draft: Draft) -> None:
+def read(root: SourceEntry, draft: NetworkDraft) -> None:
     nssf = first_of(root.written("nssf"), "Open5GS reads the first nssf section") or root["nssf"]
     for serving in nssf.each("serving"):
         draft.serve(values.plmn(serving["plmn_id"]))
@@ -22,13 +22,13 @@ def read(root: Entry, draft: Draft) -> None:
     draft.roaming["any"] = {}
 
 
-def _read_current(root: Entry, nssf: Entry, draft: Draft) -> None:
+def _read_current(root: SourceEntry, nssf: SourceEntry, draft: NetworkDraft) -> None:
     sbis, defaults = nssf.each("sbi"), nssf["default"]["tls"]
     clients = [client for sbi in sbis for client in sbi.each("client")]
     server = _one_server([server for sbi in sbis for server in sbi.each("server")], nssf)
     switches = root["global"]["parameter"]
 
-    def peer(key: str) -> Entry | None:
+    def peer(key: str) -> SourceEntry | None:
         entries = [entry for client in clients for entry in client.each(key)]
         if values.flag(switches[f"no_{key}"]):
             for entry in entries:
@@ -43,10 +43,10 @@ def _read_current(root: Entry, nssf: Entry, draft: Draft) -> None:
     nsis = [nsi for client in clients for nsi in client.each("nsi")]
     _read_slices(nsis, lambda nsi: values.root(nsi["uri"], _NRF), draft)
 
-    def of_server(key: str) -> Entry:
+    def of_server(key: str) -> SourceEntry:
         return _own_or_default(server, defaults["server"], key)
 
-    def of_client(key: str) -> Entry:
+    def of_client(key: str) -> SourceEntry:
         return _own_or_default(scp or nrf, defaults["client"], key)
 
     secure = values.is_https(of_server("scheme"))
@@ -65,12 +65,12 @@ def _read_current(root: Entry, nssf: Entry, draft: Draft) -> None:
     draft.settings["tls"] = tls or None
 
 
-def _read_before_2_7(root: Entry, nssf: Entry, draft: Draft) -> None:
+def _read_before_2_7(root: SourceEntry, nssf: SourceEntry, draft: NetworkDraft) -> None:
     # TLS came with 2.6 and its top-level sbi section, where it is on unless turned off.
     serving, calling = root["sbi"]["server"], root["sbi"]["client"]
     secure, calls_securely = (bool(side) and not values.flag(side["no_tls"]) for side in (serving, calling))
 
-    def url(entry: Entry, stand_in: str) -> str:
+    def url(entry: SourceEntry, stand_in: str) -> str:
         address = _one_address(entry.each("addr") + entry.each("name")) or entry["addr"]
         scheme, default_port = ("https", 443) if calls_securely else ("http", 80)
         return f"{scheme}://{values.host(address, stand_in)}:{values.port(entry['port'], default_port)}"
@@ -95,7 +95,7 @@ def _read_before_2_7(root: Entry, nssf: Entry, draft: Draft) -> None:
     draft.settings["tls"] = tls or None
 
 
-def _read_slices(nsis: list[Entry], nrf_of: Callable[[Entry], str], draft: Draft) -> None:
+def _read_slices(nsis: list[SourceEntry], nrf_of: Callable[[SourceEntry], str], draft: NetworkDraft) -> None:
     # Open5GS numbers its instances from 1, in the order of the file.
     for number, nsi in enumerate(nsis, 1):
         snssai = values.snssai_from(_last_part(nsi, "sst"), _last_part(nsi, "sd"))
@@ -104,7 +104,7 @@ def _read_slices(nsis: list[Entry], nrf_of: Callable[[Entry], str], draft: Draft
             draft.add_instance(snssai, str(number), nrf, nsi)
 
 
-def _last_part(nsi: Entry, key: str) -> Entry:
+def _last_part(nsi: SourceEntry, key: str) -> SourceEntry:
     """People put several S-NSSAIs under one NRF; Open5GS keeps the last SST and the last SD that it sees."""
     parts = nsi.each("s_nssai")
     if not parts:
@@ -115,16 +115,16 @@ def _last_part(nsi: Entry, key: str) -> Entry:
     return last
 
 
-def _one_server(servers: list[Entry], nssf: Entry) -> Entry:
+def _one_server(servers: list[SourceEntry], nssf: SourceEntry) -> SourceEntry:
     return first_of(servers, "there is one listener") or nssf["server"]
 
 
-def _one_address(addresses: list[Entry]) -> Entry | None:
+def _one_address(addresses: list[SourceEntry]) -> SourceEntry | None:
     """The first that is not IPv6, if there is one."""
     return first_of(sorted(addresses, key=lambda address: address.text.count(":") > 1), "one address is used")
 
 
-def _read_listener(server: Entry, addresses: list[Entry], secure: bool, draft: Draft) -> None:
+def _read_listener(server: SourceEntry, addresses: list[SourceEntry], secure: bool, draft: NetworkDraft) -> None:
     port = values.port(server["port"], 443 if secure else 80)
     address, advertised = _one_address(addresses), _one_address(server.each("advertise"))
     if not address:
@@ -141,27 +141,27 @@ def _read_listener(server: Entry, addresses: list[Entry], secure: bool, draft: D
         server.warn("has nothing to advertise; set nssf.advertise to the address that AMFs should use")
 
 
-def _set_peers(nrf: str | None, scp: str | None, nssf: Entry, draft: Draft) -> None:
+def _set_peers(nrf: str | None, scp: str | None, nssf: SourceEntry, draft: NetworkDraft) -> None:
     if scp and not nrf and draft.slices:
         nrf = next(iter(draft.slices.values())).instances[0].nrf
         nssf.warn("names an SCP but no NRF to register with; guessed the NRF of the first slice")
     draft.settings |= {"nrf": nrf, "scp": scp}
 
 
-def _own_or_default(own: Entry | None, defaults: Entry, key: str) -> Entry:
+def _own_or_default(own: SourceEntry | None, defaults: SourceEntry, key: str) -> SourceEntry:
     default = defaults[key]
     return (own and own[key]) or default
 
 
-def _says_no(entry: Entry) -> bool:
+def _says_no(entry: SourceEntry) -> bool:
     return bool(entry) and entry.text.lower() == "no"
 
 
-def _key_pair(prefix: str, cert: Entry, key: Entry) -> Section:
+def _key_pair(prefix: str, cert: SourceEntry, key: SourceEntry) -> Section:
     return {f"{prefix}cert": values.file_path(cert), f"{prefix}key": values.file_path(key)}
 
 
-def _trust(ca: Entry, skip_verifying: Entry) -> Section:
+def _trust(ca: SourceEntry, skip_verifying: SourceEntry) -> Section:
     if values.flag(skip_verifying):
         skip_verifying.warn("kept as tls.verify: false, so peers' certificates are not checked")
         return {"verify": False}

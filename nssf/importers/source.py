@@ -1,4 +1,4 @@
-"""Another NSSF's file, read so that we know afterwards which of its keys nobody asked for."""
+"""Another NSSF's file, read so that we know afterwards which of its keys were not used."""
 
 import difflib
 from collections import defaultdict
@@ -8,26 +8,25 @@ from pathlib import Path
 from typing import TypeVar
 
 from shared.file.binding import Diagnostic
-from shared.file.nodes import MappingNode, Node, NullNode, ScalarNode, SequenceNode, YamlError
-from shared.loading import ConfigError, read_yaml, show
+from shared.file.nodes import MappingNode, Node, NullNode, ScalarNode, SequenceNode
+from shared.loading import ConfigError, show
 
 Value = TypeVar("Value")
 _LINES_SHOWN = 12
 
 
-class Source:
-    def __init__(self, path: Path) -> None:
+class SourceFile:
+    """A parsed file of another NSSF, with the keys that were read and the warnings so far."""
+
+    def __init__(self, path: Path, node: Node) -> None:
         self.path = path
         # By the identity of a mapping's node.
-        self.asked: defaultdict[int, set[str]] = defaultdict(set)
+        self.read_keys: defaultdict[int, set[str]] = defaultdict(set)
         self.warned: defaultdict[tuple[str, str], set[int]] = defaultdict(set)
-        try:
-            self.root = Entry(self, read_yaml(path), "", 0)
-        except YamlError as error:
-            raise ConfigError(show(path, Diagnostic(error.line, "", str(error)))) from None
+        self.root = SourceEntry(self, node, "", 0)
 
     def warnings(self) -> list[str]:
-        """What was said of several lines is said once."""
+        """A warning that applies to several lines is given once, with all their numbers."""
         findings = []
         for (key, message), lines in self.warned.items():
             first, *others = sorted(lines)
@@ -35,28 +34,25 @@ class Source:
             findings.append(Diagnostic(first, key, f"{message} (also on line {also})" if others else message, True))
         return [show(self.path, finding) for finding in sorted(findings)]
 
-    def warn_of_unread(self) -> None:
-        self._warn_of_unread(self.root)
-
-    def _warn_of_unread(self, entry: "Entry") -> None:
+    def warn_of_unread(self, entry: "SourceEntry") -> None:
         for item in entry.items():
-            if not isinstance(item.node, MappingNode) or not (asked := self.asked.get(id(item.node))):
+            if not isinstance(item.node, MappingNode) or not (read_keys := self.read_keys.get(id(item.node))):
                 continue
             for key, value in item.node.pairs:
-                child = Entry(self, value, key.text, key.line)
-                if key.text in asked:
-                    self._warn_of_unread(child)
+                child = SourceEntry(self, value, key.text, key.line)
+                if key.text in read_keys:
+                    self.warn_of_unread(child)
                 elif child:
-                    unused = {name.lower(): name for name in sorted(asked) if item.node.get(name) is None}
+                    unused = {name.lower(): name for name in sorted(read_keys) if item.node.get(name) is None}
                     close = difflib.get_close_matches(key.text.lower(), unused, n=1, cutoff=0.85)
                     child.warn(f"left out; did you mean {unused[close[0]]}?" if close else "left out")
 
 
 @dataclass(frozen=True)
-class Entry:
+class SourceEntry:
     """A value with its key and line. One that is absent or empty is false, and so is everything under it."""
 
-    source: Source
+    source: SourceFile
     node: Node
     key: str
     line: int
@@ -66,34 +62,33 @@ class Entry:
         node = self.node
         if isinstance(node, NullNode):
             return False
-        return bool(
-            node.text if isinstance(node, ScalarNode) else node.items if isinstance(node, SequenceNode) else node.pairs
-        )
+        if isinstance(node, ScalarNode):
+            return bool(node.text)
+        return bool(node.items if isinstance(node, SequenceNode) else node.pairs)
 
-    def __getitem__(self, key: str) -> "Entry":
+    def __getitem__(self, key: str) -> "SourceEntry":
         """Of a key that is written twice the last counts, as it does for the cores themselves."""
-        *earlier, last = self.written(key) or [
-            Entry(self.source, NullNode(self.line), key, self.line, is_written=False)
-        ]
+        absent = SourceEntry(self.source, NullNode(self.line), key, self.line, is_written=False)
+        *earlier, last = self.written(key) or [absent]
         for entry in earlier:
             entry.warn(f"left out; line {last.line} gives it again")
         return last
 
-    def written(self, key: str) -> list["Entry"]:
+    def written(self, key: str) -> list["SourceEntry"]:
         if not self:
             return []
         if not isinstance(self.node, MappingNode):
             raise self.error(f"must be a mapping, with keys such as {key}")
-        self.source.asked[id(self.node)].add(key)
-        return [Entry(self.source, value, key, name.line) for name, value in self.node.pairs if name.text == key]
+        self.source.read_keys[id(self.node)].add(key)
+        return [SourceEntry(self.source, value, key, name.line) for name, value in self.node.pairs if name.text == key]
 
-    def each(self, key: str) -> list["Entry"]:
+    def each(self, key: str) -> list["SourceEntry"]:
         """The items under a key, which may hold one in place of a list and may be written several times."""
         return [item for entry in self.written(key) for item in entry.items()]
 
-    def items(self) -> Iterator["Entry"]:
+    def items(self) -> Iterator["SourceEntry"]:
         if isinstance(self.node, SequenceNode):
-            yield from filter(None, (Entry(self.source, node, self.key, node.line) for node in self.node.items))
+            yield from filter(None, (SourceEntry(self.source, node, self.key, node.line) for node in self.node.items))
         elif self:
             yield self
 
@@ -126,7 +121,7 @@ class Entry:
         return ConfigError(show(self.source.path, Diagnostic(self.line, self.key, message)))
 
 
-def first_of(entries: list[Entry], why: str) -> Entry | None:
+def first_of(entries: list[SourceEntry], why: str) -> SourceEntry | None:
     for entry in entries[1:]:
         entry.warn(f"left out; {why}")
     return entries[0] if entries else None

@@ -4,7 +4,7 @@ import ipaddress
 import re
 from collections.abc import Callable
 
-from nssf.importers.source import Entry
+from nssf.importers.source import SourceEntry
 from shared.file.fields import parse_flag, parse_root
 from shared.wire.identifiers import LAST_TAC, Plmn, Snssai, Tai
 
@@ -16,21 +16,21 @@ _DISCOVERY = "/nnrf-disc/v1/nf-instances"
 _STAND_IN_PORT = 7777
 
 
-def flag(entry: Entry) -> bool:
+def flag(entry: SourceEntry) -> bool:
     return bool(entry) and entry.parsed(lambda text: text == "1" if text in ("0", "1") else parse_flag(text))
 
 
-def is_https(scheme: Entry) -> bool:
+def is_https(scheme: SourceEntry) -> bool:
     if scheme and scheme.text.lower() not in ("http", "https"):
         raise scheme.error(f"{scheme.text!r} is neither http nor https; write one of them")
     return bool(scheme) and scheme.text.lower() == "https"
 
 
-def plmn(entry: Entry) -> Plmn:
+def plmn(entry: SourceEntry) -> Plmn:
     return Plmn(_digits(entry["mcc"], 3), _digits(entry["mnc"], 2))
 
 
-def _digits(entry: Entry, least: int) -> str:
+def _digits(entry: SourceEntry, least: int) -> str:
     if not re.fullmatch("[0-9]{1,3}", entry.text):
         raise entry.error(f"{entry.text!r} is not an {entry.key.upper()}; write it as {'1'.zfill(least)}")
     if len(entry.text) < least:
@@ -38,7 +38,7 @@ def _digits(entry: Entry, least: int) -> str:
     return entry.text.zfill(least)
 
 
-def hexadecimal(entry: Entry) -> int:
+def hexadecimal(entry: SourceEntry) -> int:
     if not re.fullmatch("(0x)?[0-9a-f]{1,6}", entry.text.lower()):
         raise entry.error(f"{entry.text!r} is not hex of at most six digits; write it as 00010f")
     number = int(entry.text, 16)
@@ -47,7 +47,7 @@ def hexadecimal(entry: Entry) -> int:
     return number
 
 
-def decimal(entry: Entry) -> int:
+def decimal(entry: SourceEntry) -> int:
     if not re.fullmatch("[0-9]{1,8}", entry.text):
         return hexadecimal(entry)
     if (number := int(entry.text)) > LAST_TAC:
@@ -56,11 +56,11 @@ def decimal(entry: Entry) -> int:
     return number
 
 
-def snssai(entry: Entry, read_sd: Callable[[Entry], int] = hexadecimal) -> Snssai:
+def snssai(entry: SourceEntry, read_sd: Callable[[SourceEntry], int] = hexadecimal) -> Snssai:
     return snssai_from(entry["sst"], entry["sd"], read_sd)
 
 
-def snssai_from(sst: Entry, sd: Entry, read_sd: Callable[[Entry], int] = hexadecimal) -> Snssai:
+def snssai_from(sst: SourceEntry, sd: SourceEntry, read_sd: Callable[[SourceEntry], int] = hexadecimal) -> Snssai:
     if not re.fullmatch("[0-9]{1,3}", sst.text) or int(sst.text) > 255:
         raise sst.error(f"{sst.text!r} is not an SST; write a number from 0 to 255")
     if sd.is_written and not sd:
@@ -68,11 +68,11 @@ def snssai_from(sst: Entry, sd: Entry, read_sd: Callable[[Entry], int] = hexadec
     return Snssai(int(sst.text), f"{read_sd(sd):06x}" if sd else "")
 
 
-def tai(entry: Entry, read_tac: Callable[[Entry], int]) -> Tai:
+def tai(entry: SourceEntry, read_tac: Callable[[SourceEntry], int]) -> Tai:
     return Tai(plmn(entry["plmnId"]), f"{read_tac(entry['tac']):06x}")
 
 
-def host(entry: Entry, stand_in: str = "127.0.0.1", text: str | None = None) -> str:
+def host(entry: SourceEntry, stand_in: str = "127.0.0.1", text: str | None = None) -> str:
     """As it stands in a URL. `stand_in` serves for a template word until the variable is set."""
     text = entry.text if text is None else text
     if variable := _variable(entry, text, stand_in):
@@ -85,7 +85,7 @@ def host(entry: Entry, stand_in: str = "127.0.0.1", text: str | None = None) -> 
         raise entry.error(f"{text!r} is neither an address nor a host name; write it as {stand_in}") from None
 
 
-def port(entry: Entry, stand_in: int = _STAND_IN_PORT, text: str | None = None) -> str:
+def port(entry: SourceEntry, stand_in: int = _STAND_IN_PORT, text: str | None = None) -> str:
     if not entry:
         return str(stand_in)
     text = entry.text if text is None else text
@@ -96,7 +96,7 @@ def port(entry: Entry, stand_in: int = _STAND_IN_PORT, text: str | None = None) 
     return str(int(text))
 
 
-def _variable(entry: Entry, text: str, stand_in: str) -> str | None:
+def _variable(entry: SourceEntry, text: str, stand_in: str) -> str | None:
     if not (match := _TEMPLATE_WORD.fullmatch(text)):
         return None
     name = match[match.lastindex or 0]
@@ -104,7 +104,7 @@ def _variable(entry: Entry, text: str, stand_in: str) -> str | None:
     return f"${{{name}:-{stand_in}}}"
 
 
-def root(entry: Entry, stand_in: str = "127.0.0.10", service: str = _DISCOVERY) -> str:
+def root(entry: SourceEntry, stand_in: str = "127.0.0.10", service: str = _DISCOVERY) -> str:
     """The API root of a URL that may go on with a service's path."""
     if not (match := _URL.fullmatch(entry.text)):
         raise entry.error(f"{entry.text!r} is not an http or https URL; write it as http://{stand_in}:7777")
@@ -119,7 +119,7 @@ def root(entry: Entry, stand_in: str = "127.0.0.10", service: str = _DISCOVERY) 
     return f"{scheme.lower()}://{authority}{prefix.rstrip('/')}"
 
 
-def file_path(entry: Entry) -> str:
+def file_path(entry: SourceEntry) -> str:
     if "${" in entry.text:
         raise entry.error("is not filled in; write the path")
     if not entry.text.startswith("/"):

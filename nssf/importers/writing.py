@@ -1,4 +1,4 @@
-"""Writes a network file as a person would: short things on one line, and a comment where a key would puzzle."""
+"""Writes a network file as a person would: short things on one line, and a comment where a key needs one."""
 
 import json
 import re

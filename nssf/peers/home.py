@@ -7,12 +7,12 @@ from typing import Any
 import httpx
 import msgspec
 
-from nssf.access import SELECTION
 from nssf.destinations import why_forbidden
-from nssf.peers.profile import root_of
-from nssf.peers.sbi import NRF_DISCOVERY, Sbi, Service, with_query
-from nssf.selection.decision import AskHome
-from nssf.selection.wire import PATHS
+from nssf.peers.sbi import NRF_DISCOVERY, NfService, SbiClient, with_query
+from nssf.selection.decision import HomeQuery
+from nssf.wire.common import SELECTION
+from nssf.wire.nf_profile import root_of
+from nssf.wire.selection import PATHS
 from shared.http.client import Unreachable, describe
 from shared.model.network import Network
 from shared.running import cancel
@@ -29,43 +29,45 @@ _MAX_ANSWER = 1_000_000
 Json = dict[str, Any]
 
 
-class HomeNssfs:
-    def __init__(self, sbi: Sbi) -> None:
+class HomeNssfClient:
+    """Finds home NSSFs and queries them, caching each answer briefly."""
+
+    def __init__(self, sbi: SbiClient) -> None:
         self._sbi = sbi
-        self._answers: dict[AskHome, tuple[float, Json]] = {}
-        self._asking: dict[AskHome, asyncio.Task[Json | Problem]] = {}
+        self._answers: dict[HomeQuery, tuple[float, Json]] = {}
+        self._in_flight: dict[HomeQuery, asyncio.Task[Json | Problem]] = {}
 
     async def aclose(self) -> None:
-        await cancel(*self._asking.values())
+        await cancel(*self._in_flight.values())
 
-    def forget(self) -> None:
+    def clear_cache(self) -> None:
         self._answers.clear()
 
-    async def select(self, network: Network, wanted: AskHome, seconds: float) -> Json:
-        """Its AuthorizedNetworkSliceInfo. Consumers that ask the same share one call, which outlives any of them."""
+    async def select(self, network: Network, wanted: HomeQuery, seconds: float) -> Json:
+        """The home NSSF's answer. Equal queries share one call, which goes on even if a consumer gives up."""
         until, cached = self._answers.get(wanted, (0, {}))
         if time.monotonic() < until:
             return cached
-        if wanted not in self._asking:
-            if len(self._asking) >= _MAX_IN_FLIGHT:
+        if wanted not in self._in_flight:
+            if len(self._in_flight) >= _MAX_IN_FLIGHT:
                 raise try_later(503, "NF_CONGESTION", f"the limit of {_MAX_IN_FLIGHT} calls to home NSSFs is reached")
-            self._asking[wanted] = asyncio.create_task(self._ask_once(network, wanted))
-        done, _ = await asyncio.wait([self._asking[wanted]], timeout=seconds)
+            self._in_flight[wanted] = asyncio.create_task(self._fetch(network, wanted))
+        done, _ = await asyncio.wait([self._in_flight[wanted]], timeout=seconds)
         answer = done.pop().result() if done else _unreachable(wanted.plmn, f"no answer within {seconds:g} s")
         if isinstance(answer, Problem):
             raise Problem(answer.status, answer.cause, answer.detail)  # a copy: raising one twice grows its traceback
         return answer
 
-    async def locate(self, network: Network, home: Plmn, service_name: str) -> tuple[str, Service]:
+    async def locate(self, network: Network, home: Plmn, service_name: str) -> tuple[str, NfService]:
         """Its root URL, which is empty if the SCP is to find it."""
-        service = Service("NSSF", service_name, (network.plmns[0], home))
+        service = NfService("NSSF", service_name, (network.plmns[0], home))
         if (partner := network.partner(home)) and partner.nssf:
             return partner.nssf, service
         if self._sbi.scp:
             return "", service
         return await self._discover(service) or default_root(home), service
 
-    async def _ask_once(self, network: Network, wanted: AskHome) -> Json | Problem:
+    async def _fetch(self, network: Network, wanted: HomeQuery) -> Json | Problem:
         try:
             root, service = await self.locate(network, wanted.plmn, SELECTION)
             session = {"sNssai": wanted.snssai, "roamingIndication": "HOME_ROUTED_ROAMING"}
@@ -75,14 +77,14 @@ class HomeNssfs:
         except Unreachable as error:
             return _unreachable(wanted.plmn, str(error))
         finally:
-            del self._asking[wanted]
+            del self._in_flight[wanted]
         if not isinstance(answer, Problem):
             if len(self._answers) >= _MAX_CACHED:
                 self._answers.clear()
             self._answers[wanted] = time.monotonic() + CACHE_SECONDS, answer
         return answer
 
-    async def _discover(self, service: Service) -> str | None:
+    async def _discover(self, service: NfService) -> str | None:
         if not self._sbi.nrf:
             return None
         url = with_query(

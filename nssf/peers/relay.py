@@ -13,14 +13,19 @@ import httpx
 import msgspec
 from msgspec.structs import replace
 
-from nssf.access import AVAILABILITY
-from nssf.availability.wire import ROOT, Event, Feature, Replacement, ReplacementWish
-from nssf.live import Live
-from nssf.peers.home import HomeNssfs
-from nssf.peers.reach import Reach
-from nssf.peers.sbi import Sbi
-from nssf.records import UPSTREAMS, Upstream
-from nssf.wire import Wire
+from nssf.peers.home import HomeNssfClient
+from nssf.peers.own_address import OwnAddress
+from nssf.peers.sbi import SbiClient
+from nssf.state.manager import StateManager
+from nssf.state.records import UPSTREAMS, HomeSubscription
+from nssf.wire.availability import (
+    ROOT,
+    AvailabilityFeature,
+    NssfEventType,
+    SnssaiReplaceInfo,
+    SnssaiReplacementSubscribeInfo,
+)
+from nssf.wire.common import AVAILABILITY, SbiStruct
 from shared.errors import Failure
 from shared.http.app import JSON_PATCH
 from shared.http.client import describe
@@ -30,7 +35,7 @@ from shared.wire.identifiers import Plmn
 from shared.wire.problem import Problem, too_large
 
 _LIFETIME = timedelta(hours=1)
-_RENEW_SECONDS = 15  # often, since renewing is also how we learn that we were forgotten
+_RENEW_SECONDS = 15  # often, since renewing is also how we learn that the home NSSF lost our subscription
 _CANNOT_MODIFY = (400, 403, 405, 415, 501)  # from an NSSF without the feature SUMOD
 _MAX_HOMES = 256
 _MAX_REPLACED = 10_000
@@ -38,19 +43,21 @@ _MAX_REPLACED = 10_000
 logger = logging.getLogger(__name__)
 
 
-class _Created(Wire, frozen=True):
+class _Created(SbiStruct, frozen=True):
     subscription_id: str = ""
     expiry: Annotated[datetime, msgspec.Meta(tz=True)] | None = None
 
 
-class Relay:
-    def __init__(self, live: Live, sbi: Sbi, homes: HomeNssfs, reach: Reach) -> None:
-        self._live = live
-        self._store = live.store
+class ReplacementRelay:
+    """Subscribes at home NSSFs, and stores the slice replacements that they notify."""
+
+    def __init__(self, manager: StateManager, sbi: SbiClient, homes: HomeNssfClient, own_address: OwnAddress) -> None:
+        self._manager = manager
+        self._store = manager.store
         self._sbi = sbi
         self._homes = homes
-        self._reach = reach
-        self._changes = live.changes()
+        self._own_address = own_address
+        self._changes = manager.changes()
 
     async def lead(self) -> None:
         """Keeps one subscription at each home NSSF that is asked about, and none at the others."""
@@ -58,7 +65,7 @@ class Relay:
         async with self._store.lock("nssf.relay"):
             try:
                 while True:
-                    state = self._live.state
+                    state = self._manager.state
                     homes = {each.home(state.snapshot.plan) for each in state.subscriptions.values()}
                     wanted = sorted(home for home in homes if home and state.file.partner(home))[:_MAX_HOMES]
                     for home in following.keys() - wanted:
@@ -66,12 +73,12 @@ class Relay:
                     for home in set(wanted) - following.keys():
                         following[home] = asyncio.create_task(self._follow(home))
                     for home in set(map(Plmn.parse, state.rows.upstreams)).difference(wanted):
-                        await self._leave(home)
+                        await self._stop_following(home)
                     await wait_for_event(self._changes, None)
             finally:
                 await cancel(*following.values())
 
-    async def take_in(self, home: str, replacements: Iterable[Replacement]) -> None:
+    async def apply(self, home: str, replacements: Iterable[SnssaiReplaceInfo]) -> None:
         async with self._store.write() as write:
             if (upstream := self._store.rows(UPSTREAMS).get(home)) is None:
                 raise Problem(404, "SUBSCRIPTION_NOT_FOUND", "nobody here follows that PLMN any more")
@@ -84,70 +91,70 @@ class Relay:
                     replaced[str(each.snssai)] = str(each.alt_snssai or "")
             if len(replaced) > _MAX_REPLACED:
                 raise too_large(f"more than the limit of {_MAX_REPLACED:,} slices would be replaced")
-            write.put(UPSTREAMS, home, Upstream(upstream.path, replaced, tuple(sorted(unconfirmed))))
+            write.put(UPSTREAMS, home, HomeSubscription(upstream.path, replaced, tuple(sorted(unconfirmed))))
         audit("home replacements changed", f"the NSSF of {home}", replaced=len(replaced))
 
     async def _follow(self, home: Plmn) -> None:
         async def step() -> None:
             began = time.monotonic()
             await asyncio.sleep(max(1, await self._renew(home)) - (time.monotonic() - began))
-            # What came back while we had no subscription is never told; what still holds has been told again.
+            # A new subscription repeats the replacements that still hold, so the others have ended meanwhile.
             await self._update(home, _without_the_unconfirmed)
 
         await forever(f"following the NSSF of {home}", step)
 
     async def _renew(self, home: Plmn) -> float:
         """Gives the seconds until it is due again."""
-        upstream, expiry = self._store.rows(UPSTREAMS).get(str(home), Upstream()), datetime.now(UTC) + _LIFETIME
+        upstream, expiry = self._store.rows(UPSTREAMS).get(str(home), HomeSubscription()), datetime.now(UTC) + _LIFETIME
         if upstream.path:
             patch = [{"op": "add", "path": "/expiry", "value": expiry}]
             response = await self._call(home, "PATCH", upstream.path, patch)
             if response.status_code in _CANNOT_MODIFY:
-                # The new one stands before the old one ends, so that no notification falls between them.
+                # The new subscription is made before the old one ends, so that no notification is missed.
                 seconds = await self._subscribe(home, expiry)
                 await self._unsubscribe(home, upstream)
                 return seconds
             if response.status_code != 404:
                 return min(_RENEW_SECONDS, _half_life(_created(response), expiry))
-        await self._update(home, lambda known: Upstream("", known.replaced, tuple(known.replaced)))
+        await self._update(home, lambda known: HomeSubscription("", known.replaced, tuple(known.replaced)))
         return min(_RENEW_SECONDS, await self._subscribe(home, expiry))
 
     async def _subscribe(self, home: Plmn, expiry: datetime) -> float:
-        """Gives half of the seconds that it lasts."""
-        root, _ = await self._homes.locate(self._live.state.file, home, AVAILABILITY)
-        wish = {
-            "nfNssaiAvailabilityUri": await self._reach.callback(f"home/{home}", root),
-            "event": Event.REPLACEMENT,
+        """Returns half of the new subscription's lifetime, in seconds."""
+        root, _ = await self._homes.locate(self._manager.state.file, home, AVAILABILITY)
+        body = {
+            "nfNssaiAvailabilityUri": await self._own_address.callback(f"home/{home}", root),
+            "event": NssfEventType.REPLACEMENT,
             "expiry": expiry,
-            "supportedFeatures": f"{(Feature.SUMOD | Feature.ES3XX | Feature.NSRP).value:x}",
-            "nsrpSubscribeInfo": ReplacementWish((), "NSSF", self._sbi.instance_id, home),
+            "supportedFeatures": f"{(AvailabilityFeature.SUMOD | AvailabilityFeature.ES3XX | AvailabilityFeature.NSRP).value:x}",
+            "nsrpSubscribeInfo": SnssaiReplacementSubscribeInfo((), "NSSF", self._sbi.instance_id, home),
         }
-        created = _created(await self._call(home, "POST", f"{ROOT}/subscriptions", wish))
+        created = _created(await self._call(home, "POST", f"{ROOT}/subscriptions", body))
         path = f"{ROOT}/subscriptions/{quote(created.subscription_id, safe='')}"
         await self._update(home, lambda known: replace(known, path=path))
         logger.info("subscribed to the NSSF of %s", home)
         return _half_life(created, expiry)
 
-    async def _unsubscribe(self, home: Plmn, upstream: Upstream) -> None:
+    async def _unsubscribe(self, home: Plmn, upstream: HomeSubscription) -> None:
         """If this fails, it ends at its expiry, or at our 404 to its next notification."""
-        if upstream.path and self._live.state.file.partner(home):
+        if upstream.path and self._manager.state.file.partner(home):
             with contextlib.suppress(Failure, TimeoutError):
                 async with asyncio.timeout(1):
                     await self._call(home, "DELETE", upstream.path)
 
-    async def _leave(self, home: Plmn) -> None:
-        await self._unsubscribe(home, self._store.rows(UPSTREAMS).get(str(home), Upstream()))
+    async def _stop_following(self, home: Plmn) -> None:
+        await self._unsubscribe(home, self._store.rows(UPSTREAMS).get(str(home), HomeSubscription()))
         async with self._store.write() as write:
             write.delete(UPSTREAMS, str(home))
 
-    async def _update(self, home: Plmn, change: Callable[[Upstream], Upstream]) -> None:
+    async def _update(self, home: Plmn, change: Callable[[HomeSubscription], HomeSubscription]) -> None:
         async with self._store.write() as write:
             known = self._store.rows(UPSTREAMS).get(str(home))
-            if (changed := change(known or Upstream())) != known:
+            if (changed := change(known or HomeSubscription())) != known:
                 write.put(UPSTREAMS, str(home), changed)
 
     async def _call(self, home: Plmn, method: str, path: str, body: object = None) -> httpx.Response:
-        root, service = await self._homes.locate(self._live.state.file, home, AVAILABILITY)
+        root, service = await self._homes.locate(self._manager.state.file, home, AVAILABILITY)
         headers = {"content-type": JSON_PATCH} if method == "PATCH" else None
         return await self._sbi.call(method, root + path, service, body=body, headers=headers)
 
@@ -161,10 +168,10 @@ def _created(response: httpx.Response) -> _Created:
         raise Failure(f"its answer cannot be read: {error}") from None
 
 
-def _half_life(created: _Created, asked: datetime) -> float:
-    return (min(created.expiry or asked, asked) - datetime.now(UTC)).total_seconds() / 2
+def _half_life(created: _Created, requested: datetime) -> float:
+    return (min(created.expiry or requested, requested) - datetime.now(UTC)).total_seconds() / 2
 
 
-def _without_the_unconfirmed(upstream: Upstream) -> Upstream:
+def _without_the_unconfirmed(upstream: HomeSubscription) -> HomeSubscription:
     kept = {name: other for name, other in upstream.replaced.items() if name not in upstream.unconfirmed}
-    return Upstream(upstream.path, kept)
+    return HomeSubscription(upstream.path, kept)

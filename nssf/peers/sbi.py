@@ -20,8 +20,8 @@ _MAX_ANSWER = 16_000_000
 _MAX_TOKEN_SOURCES = 1024
 
 
-class Service(NamedTuple):
-    """What a request is for. An SCP discovers by it, and the NRF issues tokens for it."""
+class NfService(NamedTuple):
+    """The target service of a request. An SCP discovers by it, and the NRF issues tokens for it."""
 
     nf_type: str
     name: str
@@ -35,19 +35,21 @@ class Service(NamedTuple):
         return factors
 
 
-NRF_MANAGEMENT = Service("NRF", "nnrf-nfm")
-NRF_DISCOVERY = Service("NRF", "nnrf-disc")
+NRF_MANAGEMENT = NfService("NRF", "nnrf-nfm")
+NRF_DISCOVERY = NfService("NRF", "nnrf-disc")
 
 
-class Sbi:
+class SbiClient:
+    """Sends requests on the service-based interface, with SCP routing, access tokens and redirects."""
+
     def __init__(self, client: HttpClient, instance_id: str, nrf: str | None, scp: str | None) -> None:
         self.instance_id = instance_id
         self.scp = scp
         self.nrf = nrf or ("" if scp else None)  # "": the SCP knows where it is
         self._client = client
-        self._tokens: dict[Service, TokenSource] = {}
+        self._tokens: dict[NfService, TokenSource] = {}
 
-    def use_tokens(self, service: Service) -> None:
+    def use_tokens(self, service: NfService) -> None:
         if service not in self._tokens and len(self._tokens) < _MAX_TOKEN_SOURCES:
             self._tokens[service] = TokenSource(functools.partial(self._ask_for_token, service))
 
@@ -55,7 +57,7 @@ class Sbi:
         self,
         method: str,
         url: str,
-        service: Service | None = None,
+        service: NfService | None = None,
         *,
         body: object = None,
         headers: Mapping[str, str] | None = None,
@@ -81,7 +83,7 @@ class Sbi:
         self,
         method: str,
         url: str,
-        service: Service | None,
+        service: NfService | None,
         content: bytes | None,
         headers: Mapping[str, str],
         addresses: Sequence[str],
@@ -105,7 +107,7 @@ class Sbi:
                     raise
         return await send(address=addresses[-1] if addresses else None)
 
-    def _route(self, url: str, service: Service | None) -> tuple[str, dict[str, str]]:
+    def _route(self, url: str, service: NfService | None) -> tuple[str, dict[str, str]]:
         """TS 29.500 clauses 6.10.2.4 and 6.10.3.2."""
         if self.scp is None:
             return url, {}
@@ -118,7 +120,7 @@ class Sbi:
         assert service
         return through, {f"3gpp-Sbi-Discovery-{name}": value for name, value in service.discovery().items()}
 
-    async def _ask_for_token(self, service: Service) -> httpx.Response:
+    async def _ask_for_token(self, service: NfService) -> httpx.Response:
         # Within one PLMN, exactly these fields: free5GC's NRF refuses any other.
         form = {
             "grant_type": "client_credentials",
@@ -129,7 +131,7 @@ class Sbi:
         }
         if service.plmns:
             form |= {"requesterPlmn": _json(service.plmns[0]), "targetPlmn": _json(service.plmns[1])}
-        url, routing = self._route(f"{self.nrf}/oauth2/token", Service("NRF", "nnrf-oauth2"))
+        url, routing = self._route(f"{self.nrf}/oauth2/token", NfService("NRF", "nnrf-oauth2"))
         return await self._client.request("POST", url, form=form, headers=routing)
 
 

@@ -2,10 +2,9 @@
 
 from typing import Any
 
-from nssf.selection.decision import AmfChoice, Decision, Entry
-from nssf.snapshot.coverage import Nsag
-from nssf.snapshot.plan import Plan
-from nssf.tais import Nids, tai_lists
+from nssf.selection.decision import AmfChoice, Decision, ServingSlice
+from nssf.snapshot.coverage import nsag_info
+from nssf.snapshot.plan import SlicePlan
 from shared.model.network import SliceInstance
 
 Json = dict[str, Any]
@@ -13,7 +12,7 @@ _DISCOVERY = "/nnrf-disc/v1/nf-instances"
 _MANAGEMENT = "/nnrf-nfm/v1/nf-instances"
 
 
-def authorized_info(plan: Plan, decision: Decision) -> Json:
+def authorized_info(plan: SlicePlan, decision: Decision) -> Json:
     """For any query but a PDU session's. Empty arrays are left out."""
     body: Json = {}
     if decision.allowed:
@@ -44,21 +43,16 @@ def session_info(instance: SliceInstance) -> Json:
     return {"nsiInformation": _nsi_information(instance)}
 
 
-def nsag_info(plan: Plan, nsag: Nsag, nids: Nids) -> Json:
-    info = {"nsagIds": [nsag.id], "snssaiList": [entry.snssai for entry in plan.each(nsag.slices)]}
-    return info | tai_lists(nsag.tas, nids) if nsag.tas else info
-
-
 def _nsi_information(instance: SliceInstance) -> Json:
     # Only nrfId is mandatory, but Open5GS needs nsiId and OAI needs nrfNfMgtUri.
     return {"nrfId": instance.nrf + _DISCOVERY, "nsiId": instance.id, "nrfNfMgtUri": instance.nrf + _MANAGEMENT}
 
 
-def _with_home(name: str, entry: Entry) -> Json:
+def _with_home(name: str, entry: ServingSlice) -> Json:
     return {name: entry.snssai, "mappedHomeSnssai": entry.home} if entry.home else {name: entry.snssai}
 
 
-def _allowed(entry: Entry) -> Json:
+def _allowed(entry: ServingSlice) -> Json:
     allowed = _with_home("allowedSnssai", entry)
     if entry.instances:
         allowed["nsiInformationList"] = [_nsi_information(instance) for instance in entry.instances]

@@ -4,8 +4,8 @@ from enum import Enum
 
 from msgspec import Struct
 
-from nssf.selection.wire import AccessType
 from nssf.snapshot.coverage import Nsag
+from nssf.wire.selection import AccessType
 from shared.model.network import SliceInstance
 from shared.wire.identifiers import Plmn, Snssai
 
@@ -15,8 +15,8 @@ REJECTED_IN_TA = "rejected in the TA"
 LEFT_OUT = "left out"
 
 
-class Why(Enum):
-    """The rule that settled one S-NSSAI, and its outcome."""
+class SliceReason(Enum):
+    """The rule that decided one S-NSSAI, and its outcome."""
 
     GRANTED = "granted", ALLOWED
     DEFAULT = "default", ALLOWED
@@ -41,7 +41,7 @@ class Why(Enum):
         self.outcome = outcome
 
 
-class Refusal(Enum):
+class QueryRefusal(Enum):
     """Why a query as a whole gets nothing."""
 
     PLMN_NOT_SERVED = "plmn-not-served"
@@ -49,7 +49,7 @@ class Refusal(Enum):
     NOTHING_FOUND = "nothing-found"
 
 
-class Entry(Struct, frozen=True, gc=False):
+class ServingSlice(Struct, frozen=True, gc=False):
     """A serving S-NSSAI in an answer."""
 
     snssai: Snssai
@@ -58,31 +58,35 @@ class Entry(Struct, frozen=True, gc=False):
 
 
 class AmfChoice(Struct, frozen=True, gc=False):
+    """The target AMF set or the candidate AMFs for a registration."""
+
     set_id: str | None = None
     nrf: str | None = None
     candidates: tuple[str, ...] = ()
     holds_requester: bool = True
 
 
-class AskHome(Struct, frozen=True):
-    """Only the home NSSF can answer."""
+class HomeQuery(Struct, frozen=True):
+    """The query to send to a roamer's home NSSF, for a home-routed session."""
 
     plmn: Plmn
     snssai: Snssai
 
 
 class Decision(Struct, frozen=True, gc=False):
-    reasons: dict[Snssai, Why]
-    refusal: Refusal | None = None
-    allowed: tuple[Entry, ...] = ()
+    """The result of a selection query, with a reason for each S-NSSAI."""
+
+    reasons: dict[Snssai, SliceReason]
+    refusal: QueryRefusal | None = None
+    allowed: tuple[ServingSlice, ...] = ()
     access: AccessType = "3GPP_ACCESS"
     rejected_in_plmn: tuple[Snssai, ...] = ()
     rejected_in_ta: tuple[Snssai, ...] = ()
-    configured: tuple[Entry, ...] = ()
+    configured: tuple[ServingSlice, ...] = ()
     amf: AmfChoice | None = None
     nsags: tuple[Nsag, ...] = ()
     target: tuple[Snssai, ...] = ()
-    mapping: tuple[Entry, ...] = ()
-    analytics: tuple[Entry, ...] = ()
-    instances: tuple[SliceInstance, ...] = ()  # for a PDU session: the edge draws one of them by weight
-    ask_home: AskHome | None = None
+    mapping: tuple[ServingSlice, ...] = ()
+    analytics: tuple[ServingSlice, ...] = ()
+    instances: tuple[SliceInstance, ...] = ()  # for a PDU session: each response draws one of them by weight
+    home_query: HomeQuery | None = None

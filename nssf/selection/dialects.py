@@ -1,4 +1,4 @@
-"""How real AMFs bend the query, undone here so that no rule ever sees it.
+"""Converts the non-standard queries of real AMFs to the standard form, before any rule sees them.
 
 SD-Core writes bracket keys in place of JSON. OAI writes TACs in decimal, and its older builds SDs too.
 (OAI's unescaped JSON needs nothing: a value with no percent sign decodes to itself.)

@@ -1,4 +1,4 @@
-"""A decision laid out for a person: each slice's outcome, its rule, and where it could be had instead."""
+"""A decision laid out for a person: each slice's outcome, its rule, and the areas where it is available."""
 
 from typing import Any
 
@@ -6,20 +6,23 @@ import msgspec
 from msgspec import Struct
 
 from nssf.selection.answer import authorized_info, session_info
-from nssf.selection.decision import REJECTED_IN_TA, Decision, Refusal, Why
+from nssf.selection.context import SelectionContext
+from nssf.selection.decision import REJECTED_IN_TA, Decision, QueryRefusal, SliceReason
 from nssf.selection.query import QueryReader
-from nssf.selection.reasons import listed, reason, summary
-from nssf.selection.rules import decide, situate
-from nssf.selection.situation import Situation
-from nssf.selection.wire import PROCEDURES, Query
+from nssf.selection.reasons import reason, summary
+from nssf.selection.rules import context_of, decide
 from nssf.settings import NssfFile
+from nssf.snapshot.hints import listed
 from nssf.snapshot.snapshot import Snapshot
+from nssf.wire.selection import PROCEDURES, SelectionQuery
 from shared.wire.identifiers import Snssai
 
 OUTSIDE_AREAS = "(outside all areas)"
 
 
 class SliceOutcome(Struct, frozen=True, rename="camel"):
+    """What was decided for one S-NSSAI, and why."""
+
     snssai: str
     name: str | None
     outcome: str
@@ -29,6 +32,8 @@ class SliceOutcome(Struct, frozen=True, rename="camel"):
 
 
 class Explanation(Struct, frozen=True, rename="camel"):
+    """A decision as `nssf explain` and the console show it."""
+
     procedure: str
     tai: str | None
     areas: list[str]
@@ -43,12 +48,12 @@ class Explanation(Struct, frozen=True, rename="camel"):
 def explain(file: NssfFile, snapshot: Snapshot, query_string: bytes) -> Explanation:
     """Raises the Problem that the server would answer a malformed query with."""
     query = QueryReader(file).read(query_string)
-    decision, here = decide(snapshot, query), situate(snapshot, query)
-    known = None if isinstance(here, Refusal) else here
+    decision, context = decide(snapshot, query), context_of(snapshot, query)
+    known = None if isinstance(context, QueryRefusal) else context
     return Explanation(
         procedure=PROCEDURES[type(query.info)],
         tai=str(query.tai) if query.tai else None,
-        areas=sorted(known.place.zone.areas) if known else [],
+        areas=sorted(known.profile.zone.areas) if known else [],
         roaming_from=str(known.home) if known and known.home else None,
         status=403 if decision.refusal and not file.nssf.compat.empty_answer else 200,
         refusal=summary(snapshot.plan, query, decision) if decision.refusal else None,
@@ -79,32 +84,34 @@ def as_text(explanation: Explanation) -> str:
     return "\n".join([*lines, *explanation.notes])
 
 
-def _outcome(here: Situation, query: Query, snssai: Snssai, why: Why) -> SliceOutcome:
-    entry = here.plan.network.by_snssai.get(snssai)
+def _outcome(context: SelectionContext, query: SelectionQuery, snssai: Snssai, why: SliceReason) -> SliceOutcome:
+    entry = context.plan.network.by_snssai.get(snssai)
     return SliceOutcome(
         snssai=str(snssai),
         name=entry.name if entry else None,
         outcome=why.outcome,
         rule=why.rule,
-        reason=reason(here.plan, query, snssai, why),
-        available_in=_available_in(here, snssai)
-        if why.outcome == REJECTED_IN_TA and why is not Why.NO_INSTANCE
+        reason=reason(context.plan, query, snssai, why),
+        available_in=_available_in(context, snssai)
+        if why.outcome == REJECTED_IN_TA and why is not SliceReason.NO_INSTANCE
         else [],
     )
 
 
-def _available_in(here: Situation, snssai: Snssai) -> list[str]:
-    bit, own_areas = here.plan.bits[snssai], here.plan.network.by_snssai[snssai].areas
+def _available_in(context: SelectionContext, snssai: Snssai) -> list[str]:
+    bit, own_areas = context.plan.bits[snssai], context.plan.network.by_snssai[snssai].areas
     areas: set[str] = set()
-    for places in here.snapshot.coverage.places.values():
-        for place in places:
-            if bit & here.snapshot.available(place.reachable & ~place.zone.closed_to(here.home), here.replacing):
-                areas |= place.zone.areas & own_areas if own_areas else place.zone.areas or {OUTSIDE_AREAS}
-    return [name for name in (*here.plan.network.areas, OUTSIDE_AREAS) if name in areas]
+    for profiles in context.snapshot.coverage.profiles.values():
+        for profile in profiles:
+            if bit & context.snapshot.available(
+                profile.reachable & ~profile.zone.closed_to(context.home), context.replacing
+            ):
+                areas |= profile.zone.areas & own_areas if own_areas else profile.zone.areas or {OUTSIDE_AREAS}
+    return [name for name in (*context.plan.network.areas, OUTSIDE_AREAS) if name in areas]
 
 
 def _notes(decision: Decision) -> list[str]:
-    amf, home = decision.amf, decision.ask_home
+    amf, home = decision.amf, decision.home_query
     notes = {
         "AMF set": amf and amf.set_id,
         "candidate AMFs": amf and listed(amf.candidates),
@@ -119,7 +126,7 @@ def _notes(decision: Decision) -> list[str]:
 
 def _answer(snapshot: Snapshot, decision: Decision) -> dict[str, Any] | None:
     """For a session, the answer that is drawn most often."""
-    if decision.refusal or decision.ask_home:
+    if decision.refusal or decision.home_query:
         return None
     likeliest = max(decision.instances, key=lambda instance: instance.weight, default=None)
     body: dict[str, Any] = session_info(likeliest) if likeliest else authorized_info(snapshot.plan, decision)

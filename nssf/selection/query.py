@@ -7,18 +7,18 @@ from typing import Any, NamedTuple
 from urllib.parse import quote, unquote_to_bytes
 
 from nssf.selection import dialects
-from nssf.selection.memo import Memo
-from nssf.selection.wire import (
-    Feature,
-    ForConfigurationUpdate,
-    ForOtherPurpose,
-    ForPdnConnection,
-    ForPduSession,
-    ForRegistration,
-    Query,
-)
+from nssf.selection.cache import BoundedCache
 from nssf.settings import NssfFile
-from nssf.wire import Some
+from nssf.wire.common import NonEmpty
+from nssf.wire.selection import (
+    SelectionFeature,
+    SelectionQuery,
+    SliceInfoForOtherPurpose,
+    SliceInfoForPdnConnection,
+    SliceInfoForPduSession,
+    SliceInfoForRegistration,
+    SliceInfoForUeCu,
+)
 from shared.wire.decoding import convert, parse_json
 from shared.wire.features import common_features
 from shared.wire.identifiers import UUID_PATTERN, Plmn, Snssai, Tai
@@ -27,7 +27,7 @@ from shared.wire.problem import Problem, bad_input
 _NF_TYPE, _NF_ID, _INFO, _TAI, _HOME, _FEATURES = range(6)  # the fields of Query
 _PERCENT_TO_EQUALS = bytes.maketrans(b"%+", b"= ")
 _UUID = re.compile(UUID_PATTERN)
-# A large network has too many TAIs to remember, so their usual spelling is read without the JSON decoder.
+# A large network has too many TAIs to cache, so their usual spelling is read without the JSON decoder.
 _USUAL_TAI = re.compile(
     quote('tai={"plmnId":{"mcc":"MCC","mnc":"MNC"},"tac":"TAC"}', safe="=")
     .replace("MCC", "([0-9]{3})")
@@ -51,10 +51,10 @@ def _nf_id(text: str) -> str:
 def _features(text: str) -> int:
     if not re.fullmatch("[0-9A-Fa-f]*", text):
         raise ValueError("must be hex digits")
-    return common_features(text, sum(Feature))
+    return common_features(text, sum(SelectionFeature))
 
 
-def _registration(info: ForRegistration) -> ForRegistration:
+def _registration(info: SliceInfoForRegistration) -> SliceInfoForRegistration:
     if info.request_mapping and not info.s_nssai_for_mapping:
         raise ValueError("/sNssaiForMapping is missing, and requestMapping needs it")
     return info
@@ -69,11 +69,11 @@ class _Parameter(NamedTuple):
 _PARAMETERS = {
     b"nf-type": _Parameter(_NF_TYPE, finish=_nf_type),
     b"nf-id": _Parameter(_NF_ID, finish=_nf_id),
-    b"slice-info-request-for-registration": _Parameter(_INFO, ForRegistration, _registration),
-    b"slice-info-request-for-pdu-session": _Parameter(_INFO, ForPduSession),
-    b"slice-info-request-for-ue-cu": _Parameter(_INFO, ForConfigurationUpdate),
-    b"slice-info-request-for-pdn-connection": _Parameter(_INFO, Some[Snssai], ForPdnConnection),
-    b"slice-info-request-for-other-purpose": _Parameter(_INFO, Some[Snssai], ForOtherPurpose),
+    b"slice-info-request-for-registration": _Parameter(_INFO, SliceInfoForRegistration, _registration),
+    b"slice-info-request-for-pdu-session": _Parameter(_INFO, SliceInfoForPduSession),
+    b"slice-info-request-for-ue-cu": _Parameter(_INFO, SliceInfoForUeCu),
+    b"slice-info-request-for-pdn-connection": _Parameter(_INFO, NonEmpty[Snssai], SliceInfoForPdnConnection),
+    b"slice-info-request-for-other-purpose": _Parameter(_INFO, NonEmpty[Snssai], SliceInfoForOtherPurpose),
     b"tai": _Parameter(_TAI, Tai),
     b"home-plmn-id": _Parameter(_HOME, Plmn),
     b"supported-features": _Parameter(_FEATURES, finish=_features),
@@ -81,18 +81,20 @@ _PARAMETERS = {
 
 
 class QueryReader:
+    """Parses query strings, caching the parameters that repeat."""
+
     def __init__(self, network: NssfFile) -> None:
         self._in_decimal = network.nssf.compat.in_decimal
         home_values = (snssai for partner in network.roaming.values() for snssai in partner.map)
         self._known = {*network.by_snssai, *home_values}
         # Whole queries vary much more than their parameters do.
-        self._remembered: Memo[bytes, tuple[int, object]] = Memo()
+        self._cache: BoundedCache[bytes, tuple[int, object]] = BoundedCache()
 
-    def read(self, query_string: bytes) -> Query:
+    def read(self, query_string: bytes) -> SelectionQuery:
         fields: list[Any] = [None] * 6
         bracketed: dict[bytes, dialects.Columns] = {}
         for pair in query_string.split(b"&"):
-            if read := self._remembered.get(pair) or self._read_pair(pair, bracketed):
+            if read := self._cache.get(pair) or self._read_pair(pair, bracketed):
                 if fields[read[0]] is not None:
                     raise _repeated(pair.partition(b"=")[0])
                 fields[read[0]] = read[1]
@@ -101,7 +103,7 @@ class QueryReader:
                 raise _repeated(name)
             fields[_PARAMETERS[name].field] = self._value(name, columns)
         _check_presence(fields)
-        return Query(*fields)
+        return SelectionQuery(*fields)
 
     def _read_pair(self, pair: bytes, bracketed: dict[bytes, dialects.Columns]) -> tuple[int, object] | None:
         if not self._in_decimal and (usual := _USUAL_TAI.fullmatch(pair.decode("latin-1"))):
@@ -117,7 +119,7 @@ class QueryReader:
                 bracketed.setdefault(name, {}).setdefault(path, []).append(text)
                 return None
         read = _PARAMETERS[name].field, self._value(name, _unescape(escaped))
-        self._remembered.offer(pair, read, 2 * len(pair))
+        self._cache.offer(pair, read, 2 * len(pair))
         return read
 
     def _value(self, name: bytes, sent: bytes | dialects.Columns) -> object:
@@ -157,7 +159,12 @@ def _check_presence(fields: list[Any]) -> None:
         missing = "nf-id", "is missing"
     elif info is None:
         missing = "slice-info-request-for-registration", "is missing, and so is every other slice-info-request"
-    elif fields[_HOME] is None and isinstance(info, ForPduSession) and info.asks_home and fields[_NF_TYPE] != "NSSF":
+    elif (
+        fields[_HOME] is None
+        and isinstance(info, SliceInfoForPduSession)
+        and info.is_home_routed
+        and fields[_NF_TYPE] != "NSSF"
+    ):
         missing = "home-plmn-id", "is missing, and a home-routed session needs it"
     if missing:
         raise bad_input("MANDATORY_QUERY_PARAM_MISSING", f"query: {missing[0]}", missing[1])

@@ -1,99 +1,103 @@
-"""From a query and a snapshot to a decision. Pure: no I/O, no clock, no chance."""
+"""From a query and a snapshot to a decision. Pure: no I/O, no clock, no randomness."""
 
 from collections.abc import Hashable, Iterable
 
-from nssf.selection.decision import AskHome, Decision, Entry, Refusal, Why
-from nssf.selection.registration import access_type, register, steer
-from nssf.selection.situation import Situation
-from nssf.selection.wire import (
-    ForConfigurationUpdate,
-    ForOtherPurpose,
-    ForPdnConnection,
-    ForPduSession,
-    ForRegistration,
-    Query,
-)
-from nssf.snapshot.coverage import Coverage, Place
+from nssf.selection.context import SelectionContext
+from nssf.selection.decision import Decision, HomeQuery, QueryRefusal, ServingSlice, SliceReason
+from nssf.selection.registration import access_type, register, select_target
+from nssf.snapshot.coverage import AmfCoverage, TaProfile
 from nssf.snapshot.snapshot import Snapshot
+from nssf.wire.selection import (
+    SelectionQuery,
+    SliceInfoForOtherPurpose,
+    SliceInfoForPdnConnection,
+    SliceInfoForPduSession,
+    SliceInfoForRegistration,
+    SliceInfoForUeCu,
+)
 from shared.wire.identifiers import Snssai
 
 
-def decide(snapshot: Snapshot, query: Query) -> Decision:
-    here = situate(snapshot, query)
-    if isinstance(here, Refusal):
-        return Decision({}, here)
+def decide(snapshot: Snapshot, query: SelectionQuery) -> Decision:
+    context = context_of(snapshot, query)
+    if isinstance(context, QueryRefusal):
+        return Decision({}, context)
     info = query.info
-    if isinstance(info, ForPduSession):
-        return _session(here, info, from_visited_nssf=query.nf_type == "NSSF")
-    if isinstance(info, ForRegistration) and info.request_mapping:
-        reasons, entries = _map(here, info.s_nssai_for_mapping)
-        allowed = entries if here.home else tuple(Entry(entry.snssai) for entry in entries)
-        return Decision(reasons, _unless(allowed), allowed, access_type(here, info))
-    if isinstance(info, ForConfigurationUpdate) and info.rejected_nssai_ra and not info.requested_nssai:
-        return steer(here, info, query.wants_target)
-    if isinstance(info, ForPdnConnection):
-        reasons, entries = _map(here, info.snssais)
+    if isinstance(info, SliceInfoForPduSession):
+        return _session(context, info, from_visited_nssf=query.nf_type == "NSSF")
+    if isinstance(info, SliceInfoForRegistration) and info.request_mapping:
+        reasons, entries = _map(context, info.s_nssai_for_mapping)
+        allowed = entries if context.home else tuple(ServingSlice(entry.snssai) for entry in entries)
+        return Decision(reasons, _unless(allowed), allowed, access_type(context, info))
+    if isinstance(info, SliceInfoForUeCu) and info.rejected_nssai_ra and not info.requested_nssai:
+        return select_target(context, info, query.wants_target)
+    if isinstance(info, SliceInfoForPdnConnection):
+        reasons, entries = _map(context, info.snssais)
         return Decision(reasons, _unless(entries), mapping=entries)
-    if isinstance(info, ForOtherPurpose):
-        return _analytics(here, info.snssais)
-    return register(here, info, query.wants_target)
+    if isinstance(info, SliceInfoForOtherPurpose):
+        return _analytics(context, info.snssais)
+    return register(context, info, query.wants_target)
 
 
-def gist(snapshot: Snapshot, query: Query) -> Hashable:
-    """All that `decide` reads of a query. Many TAs are one place, and a session is the same from most AMFs."""
-    requester = snapshot.replacing.get(query.nf_id) if isinstance(query.info, ForPduSession) else query.nf_id
-    return query.info, _place(snapshot.coverage, query), requester, query.nf_type, query.home_plmn, query.features
+def cache_key(snapshot: Snapshot, query: SelectionQuery) -> Hashable:
+    """All that `decide` reads of a query. Many TAs share a profile, and most AMFs get the same session answer."""
+    requester = snapshot.replacing.get(query.nf_id) if isinstance(query.info, SliceInfoForPduSession) else query.nf_id
+    return query.info, _profile(snapshot.coverage, query), requester, query.nf_type, query.home_plmn, query.features
 
 
-def situate(snapshot: Snapshot, query: Query) -> Situation | Refusal:
-    place, network = _place(snapshot.coverage, query), snapshot.plan.network
-    if place is None:
-        return Refusal.PLMN_NOT_SERVED
+def context_of(snapshot: Snapshot, query: SelectionQuery) -> SelectionContext | QueryRefusal:
+    profile, network = _profile(snapshot.coverage, query), snapshot.plan.network
+    if profile is None:
+        return QueryRefusal.PLMN_NOT_SERVED
     home = query.home_plmn
     if home is None or home in network.plmns:
-        return Situation(snapshot, place, None, query.nf_id)
-    return Situation(snapshot, place, home, query.nf_id) if network.partner(home) else Refusal.NO_AGREEMENT
+        return SelectionContext(snapshot, profile, None, query.nf_id)
+    return (
+        SelectionContext(snapshot, profile, home, query.nf_id) if network.partner(home) else QueryRefusal.NO_AGREEMENT
+    )
 
 
-def _place(coverage: Coverage, query: Query) -> Place | None:
+def _profile(coverage: AmfCoverage, query: SelectionQuery) -> TaProfile | None:
     # The TA that a V-NSSF names is one of its own network.
     return coverage.at(query.tai.number) if query.tai and query.nf_type != "NSSF" else coverage.anywhere
 
 
-def _unless(found: object) -> Refusal | None:
-    return None if found else Refusal.NOTHING_FOUND
+def _unless(found: object) -> QueryRefusal | None:
+    return None if found else QueryRefusal.NOTHING_FOUND
 
 
-def _session(here: Situation, info: ForPduSession, from_visited_nssf: bool) -> Decision:
+def _session(context: SelectionContext, info: SliceInfoForPduSession, from_visited_nssf: bool) -> Decision:
     snssai = (info.home_snssai or info.s_nssai) if from_visited_nssf else info.s_nssai
-    if why := here.why_invalid(snssai) or here.why_unavailable(snssai):
-        return Decision({snssai: why}, Refusal.NOTHING_FOUND)
-    if here.home and info.home_snssai and info.asks_home and not from_visited_nssf:
-        return Decision({snssai: Why.GRANTED}, ask_home=AskHome(here.home, info.home_snssai))
-    if not (usable := here.instances(snssai)):
-        return Decision({snssai: Why.NO_INSTANCE}, Refusal.NOTHING_FOUND)
+    if why := context.why_invalid(snssai) or context.why_unavailable(snssai):
+        return Decision({snssai: why}, QueryRefusal.NOTHING_FOUND)
+    if context.home and info.home_snssai and info.is_home_routed and not from_visited_nssf:
+        return Decision({snssai: SliceReason.GRANTED}, home_query=HomeQuery(context.home, info.home_snssai))
+    if not (usable := context.instances(snssai)):
+        return Decision({snssai: SliceReason.NO_INSTANCE}, QueryRefusal.NOTHING_FOUND)
     if len(usable) > 1:
         usable = tuple([instance for instance in usable if instance.weight]) or usable
-    return Decision({snssai: Why.GRANTED}, instances=usable)
+    return Decision({snssai: SliceReason.GRANTED}, instances=usable)
 
 
-def _map(here: Situation, home_values: Iterable[Snssai]) -> tuple[dict[Snssai, Why], tuple[Entry, ...]]:
+def _map(
+    context: SelectionContext, home_values: Iterable[Snssai]
+) -> tuple[dict[Snssai, SliceReason], tuple[ServingSlice, ...]]:
     reasons, entries = {}, []
     for home in dict.fromkeys(home_values):
-        if serving := here.to_serving(home):
-            reasons[serving] = here.why_absent(serving) or Why.MAPPED
-            if reasons[serving] is Why.MAPPED:
-                entries.append(Entry(serving, home))
+        if serving := context.to_serving(home):
+            reasons[serving] = context.why_absent(serving) or SliceReason.MAPPED
+            if reasons[serving] is SliceReason.MAPPED:
+                entries.append(ServingSlice(serving, home))
         else:
-            reasons.setdefault(home, Why.UNMAPPED)
+            reasons.setdefault(home, SliceReason.UNMAPPED)
     return reasons, tuple(entries)
 
 
-def _analytics(here: Situation, snssais: Iterable[Snssai]) -> Decision:
+def _analytics(context: SelectionContext, snssais: Iterable[Snssai]) -> Decision:
     reasons, entries = {}, []
     for snssai in dict.fromkeys(snssais):
-        why = here.why_invalid(snssai) or here.why_unavailable(snssai)
-        if usable := () if why else here.instances(snssai):
-            entries.append(Entry(snssai, instances=usable))
-        reasons[snssai] = why or (Why.GRANTED if usable else Why.NO_INSTANCE)
+        why = context.why_invalid(snssai) or context.why_unavailable(snssai)
+        if usable := () if why else context.instances(snssai):
+            entries.append(ServingSlice(snssai, instances=usable))
+        reasons[snssai] = why or (SliceReason.GRANTED if usable else SliceReason.NO_INSTANCE)
     return Decision(reasons, _unless(entries), analytics=tuple(entries))

@@ -1,5 +1,5 @@
 """What decisions are made from: immutable, indexed, and swapped whole.
 
-Three layers, from the one that changes least: the Plan is the file, the Coverage adds the AMFs' reports,
-and the Snapshot adds what is out of service. A set of slices is an int with one bit for each slice.
+Three layers, from the one that changes least: SlicePlan is the file, AmfCoverage adds the AMFs' reports,
+and Snapshot adds what is out of service. A set of slices is an int with one bit for each slice.
 """

@@ -7,26 +7,29 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from nssf.snapshot.plan import EVERY_SLICE, Plan, Slices, Zone
+from nssf.snapshot.plan import EVERY_SLICE, SlicePlan, Slices, TaZone
+from nssf.wire.tais import Nids, tai_lists
 from shared.model.tracking import Span, TaMap, TaSet, cut
 from shared.wire.identifiers import Plmn
 
 _BLOCK = 1024  # neighbouring TAs, which share a short list of the AMFs worth looking at
-_MAX_REMEMBERED_TAS = 300_000
+_MAX_CACHED_TAS = 300_000
 _LARGE = 2000  # boundaries, beyond which a walk over all TAs is too slow for the event loop
 
 
 class Nsag(NamedTuple):
+    """The association of an NSAG ID with slices, in some or all TAs."""
+
     id: int
     slices: Slices
     tas: TaSet | None  # None: across the PLMN
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Report:
-    """What one AMF says that it supports."""
+class AmfReport:
+    """What one AMF reports that it supports, indexed by TA."""
 
     set_id: str | None
     tas: TaSet
@@ -44,64 +47,64 @@ class AmfGroup(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Place:
-    """All that is known of a TA. TAs that are alike share one."""
+class TaProfile:
+    """The zone and the AMFs of a TA. TAs with the same zone and AMFs share one profile."""
 
-    zone: Zone
+    zone: TaZone
     amfs: tuple[AmfGroup, ...]  # in the order that breaks ties
     reachable: Slices  # offered here, and supported by some AMF
     amfs_may_be_unknown: bool = False  # it stands for all TAs, in some of which no AMF need be known
 
 
-class Coverage:
-    """Places are worked out when first asked for, so a report costs its own size and not the network's."""
+class AmfCoverage:
+    """Finds the profile of each TA on first use, so that a new report does not cost a walk over all TAs."""
 
-    def __init__(self, plan: Plan, reports: Mapping[str, Report]) -> None:
+    def __init__(self, plan: SlicePlan, reports: Mapping[str, AmfReport]) -> None:
         self.plan = plan
         self.reports = reports
         self.set_of = {amf: name for name, amf_set in plan.network.amf_sets.items() for amf in amf_set.amfs}
         self.set_of |= {amf: report.set_id for amf, report in reports.items() if report.set_id}
         self.is_large = len(plan.zones.edges) + sum(len(each.slices.edges) for each in reports.values()) > _LARGE
         self._rank = {name: index for index, name in enumerate(plan.network.amf_sets)}
-        self._by_ta: dict[int, Place] = {}
-        self._by_content: dict[tuple[Zone, tuple[tuple[str, Slices], ...]], Place] = {}
+        self._by_ta: dict[int, TaProfile] = {}
+        self._by_content: dict[tuple[TaZone, tuple[tuple[str, Slices], ...]], TaProfile] = {}
         self._near: dict[int, list[tuple[str, TaMap[Slices | None]]]] = {}
 
-    def at(self, ta: int) -> Place | None:
+    def at(self, ta: int) -> TaProfile | None:
         """None in a PLMN that is not served."""
-        if place := self._by_ta.get(ta):
-            return place
+        if profile := self._by_ta.get(ta):
+            return profile
         if (zone := self.plan.zones[ta]) is None:
             return None
         reported = tuple((amf, slices) for amf, by_ta in self._reports_near(ta) if (slices := by_ta[ta]) is not None)
-        if (place := self._by_content.get((zone, reported))) is None:
-            place = self._by_content[zone, reported] = self._place(zone, reported)
-        if len(self._by_ta) < _MAX_REMEMBERED_TAS:
-            self._by_ta[ta] = place
-        return place
+        if (profile := self._by_content.get((zone, reported))) is None:
+            profile = self._by_content[zone, reported] = self._profile(zone, reported)
+        if len(self._by_ta) < _MAX_CACHED_TAS:
+            self._by_ta[ta] = profile
+        return profile
 
     @cached_property
-    def anywhere(self) -> Place:
-        """Stands in when a query names no TA: every AMF competes, and no slice lacks support."""
+    def anywhere(self) -> TaProfile:
+        """The profile for a query with no TA: every AMF is a candidate, and every slice counts as supported."""
         zone = self.plan.anywhere
         reported = [(amf, report.anywhere) for amf, report in self.reports.items()]
         has_gaps = all(amf_set.areas for amf_set in self.plan.network.amf_sets.values())
-        return Place(zone, self._groups([*self.plan.set_slices.items(), *reported]), EVERY_SLICE, has_gaps)
+        return TaProfile(zone, self._groups([*self.plan.set_slices.items(), *reported]), EVERY_SLICE, has_gaps)
 
-    def pieces(self, tas: TaSet) -> Iterator[tuple[Span, Place]]:
-        """The served part of these TAs, in runs that have one place each."""
+    def pieces(self, tas: TaSet) -> Iterator[tuple[Span, TaProfile]]:
+        """The served part of these TAs, in runs that have one profile each."""
         for span in tas.spans():
             for piece in cut(span, self._edges) if span[1] - span[0] > 1 else [span]:
-                if place := self.at(piece[0]):
-                    yield piece, place
+                if profile := self.at(piece[0]):
+                    yield piece, profile
 
     @cached_property
-    def places(self) -> dict[Plmn | None, set[Place]]:
-        """Every distinct place, by PLMN."""
-        places = defaultdict(set)
-        for _, place in self.pieces(TaSet.whole(self.plan.network.plmns)):
-            places[place.zone.plmn].add(place)
-        return dict(places)
+    def profiles(self) -> dict[Plmn | None, set[TaProfile]]:
+        """Every distinct TA profile, by PLMN."""
+        profiles = defaultdict(set)
+        for _, profile in self.pieces(TaSet.whole(self.plan.network.plmns)):
+            profiles[profile.zone.plmn].add(profile)
+        return dict(profiles)
 
     @cached_property
     def named_tas(self) -> TaSet:
@@ -118,7 +121,7 @@ class Coverage:
     def nsags(self) -> tuple[Nsag, ...]:
         return self.nsags_with(self.reports.values())
 
-    def nsags_with(self, reports: Iterable[Report]) -> tuple[Nsag, ...]:
+    def nsags_with(self, reports: Iterable[AmfReport]) -> tuple[Nsag, ...]:
         """Those of the file and of these reports."""
         plan = self.plan
         configured = [Nsag(nsag, plan.bits[entry.snssai], None) for entry in plan.slices for nsag in entry.nsags]
@@ -139,19 +142,19 @@ class Coverage:
             ]
         return near
 
-    def _place(self, zone: Zone, reported: Iterable[tuple[str, Slices]]) -> Place:
+    def _profile(self, zone: TaZone, reported: Iterable[tuple[str, Slices]]) -> TaProfile:
         # A set's reports for a TA replace what the file says of it there.
-        speaking = {self.set_of.get(amf) for amf, _ in reported}
+        reporting = {self.set_of.get(amf) for amf, _ in reported}
         configured = [
             (name, self.plan.set_slices[name])
             for name, amf_set in self.plan.network.amf_sets.items()
-            if name not in speaking and zone.lies_in(amf_set.areas)
+            if name not in reporting and zone.lies_in(amf_set.areas)
         ]
         groups = self._groups([*configured, *reported])
         supported = 0 if groups else EVERY_SLICE
         for group in groups:
             supported |= group.slices
-        return Place(zone, groups, zone.offered & supported)
+        return TaProfile(zone, groups, zone.offered & supported)
 
     def _groups(self, support: Iterable[tuple[str, Slices]]) -> tuple[AmfGroup, ...]:
         """From what each set or AMF supports."""
@@ -164,7 +167,7 @@ class Coverage:
 
 
 def merge_nsags(nsags: Iterable[Nsag]) -> tuple[Nsag, ...]:
-    """The same associations in as few entries as come easily, by NSAG ID."""
+    """Merges entries with the same NSAG ID and the same TAs or slices, and sorts them by ID."""
     across_plmn: defaultdict[int, Slices] = defaultdict(int)
     limited: defaultdict[tuple[int, Slices], list[TaSet]] = defaultdict(list)
     for nsag in nsags:
@@ -178,3 +181,8 @@ def merge_nsags(nsags: Iterable[Nsag]) -> tuple[Nsag, ...]:
     merged = [Nsag(number, slices, None) for number, slices in across_plmn.items()]
     merged += [Nsag(number, slices, tas) for (number, tas), slices in by_tas.items()]
     return tuple(sorted((nsag for nsag in merged if nsag.slices), key=lambda nsag: nsag.id))
+
+
+def nsag_info(plan: SlicePlan, nsag: Nsag, nids: Nids) -> dict[str, Any]:
+    info = {"nsagIds": [nsag.id], "snssaiList": [entry.snssai for entry in plan.each(nsag.slices)]}
+    return info | tai_lists(nsag.tas, nids) if nsag.tas else info

@@ -15,7 +15,7 @@ EVERY_SLICE: Slices = -1
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Zone:
+class TaZone:
     """The TAs that lie in exactly the same areas."""
 
     plmn: Plmn | None  # None: the TA is not known
@@ -32,7 +32,9 @@ class Zone:
         return self.plmn is None or covers(areas, self.areas)
 
 
-class Plan:
+class SlicePlan:
+    """The slices and areas of the network file, as bit sets by TA."""
+
     def __init__(self, network: Network) -> None:
         self.network = network
         self.slices = tuple(network.slices.values())
@@ -51,7 +53,7 @@ class Plan:
             plmn: self.having(entry for entry in self.slices if entry.plmns is None or plmn in entry.plmns)
             for plmn in network.plmns
         }
-        self.anywhere = Zone(None, frozenset(), EVERY_SLICE, EVERY_SLICE, self._closed_in([None]))
+        self.anywhere = TaZone(None, frozenset(), EVERY_SLICE, EVERY_SLICE, self._closed_in([None]))
         whole_plmns = [(plmn, TaSet.whole([plmn])) for plmn in network.plmns]
         labelled: list[tuple[str | Plmn, TaSet]] = [*self.area_tas.items(), *whole_plmns]
         self.zones = TaMap(labelled, self._zone)
@@ -111,7 +113,7 @@ class Plan:
                 closed[home] = closed.get(home, 0) | bit
         return closed
 
-    def _zone(self, labels: frozenset[str | Plmn]) -> Zone | None:
+    def _zone(self, labels: frozenset[str | Plmn]) -> TaZone | None:
         plmn = next((label for label in labels if isinstance(label, Plmn)), None)
         if plmn is None:
             return None
@@ -121,4 +123,4 @@ class Plan:
             offered |= self._offered.get(area, 0)
         closed = self.anywhere.closed if self._closed.keys().isdisjoint(areas) else self._closed_in([None, *areas])
         non_3gpp = any(self.network.areas[name].access == "non-3gpp" for name in areas)
-        return Zone(plmn, areas, self._in_plmn[plmn], offered & self._in_plmn[plmn], closed, non_3gpp)
+        return TaZone(plmn, areas, self._in_plmn[plmn], offered & self._in_plmn[plmn], closed, non_3gpp)

@@ -1,28 +1,30 @@
-"""The coverage, less what is out of service at this moment."""
+"""Adds to the AMF coverage what is out of service at this moment."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
 
-from nssf.snapshot.coverage import Coverage
-from nssf.snapshot.plan import EVERY_SLICE, Plan, Slices, Zone
+from nssf.snapshot.coverage import AmfCoverage
+from nssf.snapshot.plan import EVERY_SLICE, SlicePlan, Slices, TaZone
 from shared.model.network import Slice, SliceInstance
 from shared.wire.identifiers import Plmn
 
-_MAX_REMEMBERED = 10_000
+_MAX_CACHED = 10_000
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    coverage: Coverage
+    """An immutable view of the network that selection and availability answer from."""
+
+    coverage: AmfCoverage
     disabled: Slices = 0
     dormant: Slices = 0  # outside their validity windows
     disabled_instances: frozenset[str] = frozenset()
     replacing: Mapping[str, Slices] = field(default_factory=dict)  # by AMF: the disabled slices it will replace
 
     @cached_property
-    def plan(self) -> Plan:
+    def plan(self) -> SlicePlan:
         return self.coverage.plan
 
     def available(self, reachable: Slices, replacing: Slices = 0) -> Slices:
@@ -31,11 +33,11 @@ class Snapshot:
         An AMF that follows replacement events swaps a disabled slice for its alternative itself
         (TS 23.501 clause 5.15.19), so for it the slice is available wherever the alternative is too.
         """
-        awake = reachable & ~self.dormant
-        available = working = awake & ~self.disabled
+        in_window = reachable & ~self.dormant
+        available = running_worker = in_window & ~self.disabled
         if replacing:
-            for entry in self.plan.each(awake & self.disabled & replacing):
-                if entry.alternative and working & self.plan.named([entry.alternative]):
+            for entry in self.plan.each(in_window & self.disabled & replacing):
+                if entry.alternative and running_worker & self.plan.named([entry.alternative]):
                     available |= self.plan.bits[entry.snssai]
         return available
 
@@ -45,7 +47,7 @@ class Snapshot:
             return self.plan.network.slices[entry.alternative]
         return None
 
-    def instances(self, entry: Slice, zone: Zone) -> tuple[SliceInstance, ...]:
+    def instances(self, entry: Slice, zone: TaZone) -> tuple[SliceInstance, ...]:
         return tuple(
             [
                 instance
@@ -55,18 +57,18 @@ class Snapshot:
             ]
         )
 
-    def companions(self, bit: Slices, plmn: Plmn | None, home: Plmn | None, replacing: Slices) -> Slices:
+    def available_alongside(self, bit: Slices, plmn: Plmn | None, home: Plmn | None, replacing: Slices) -> Slices:
         """The slices that are available in every TA of the PLMN where this one is; 0 if it is nowhere."""
         key = (bit, plmn, home, replacing)
         if (common := self._companions.get(key)) is None:
-            common, places = EVERY_SLICE, self.coverage.places
+            common, profiles = EVERY_SLICE, self.coverage.profiles
             found = False
-            for place in places[plmn] if plmn else set().union(*places.values()):
-                here = self.available(place.reachable & ~place.zone.closed_to(home), replacing)
+            for profile in profiles[plmn] if plmn else set().union(*profiles.values()):
+                here = self.available(profile.reachable & ~profile.zone.closed_to(home), replacing)
                 if here & bit:
                     common, found = common & here, True
             common = common if found else 0
-            if len(self._companions) < _MAX_REMEMBERED:
+            if len(self._companions) < _MAX_CACHED:
                 self._companions[key] = common
         return common
 
@@ -75,6 +77,6 @@ class Snapshot:
         return {}
 
 
-def dormant_at(plan: Plan, now: datetime) -> Slices:
+def dormant_at(plan: SlicePlan, now: datetime) -> Slices:
     timed = (entry for entry in plan.slices if entry.windows)
     return plan.having(entry for entry in timed if not any(window.is_open(now) for window in entry.windows))

@@ -17,7 +17,7 @@ import httpx
 from shared.errors import Failure
 from snsce.adaptation.wire import Status
 from snsce.client import Client, Credentials
-from testbed.bench.rig import Rig, megabytes, show, timed, wait_until
+from testbed.bench.harness import BenchHarness, megabytes, show, timed, wait_until
 from testbed.bench.workloads import Json
 from testbed.processes import Process, free_address
 
@@ -36,7 +36,7 @@ class _Cost(NamedTuple):
 class _Site:
     """An SNSCE server and the mock core, with a file and a store of their own. Neither is started."""
 
-    def __init__(self, rig: Rig, *, coap: bool = False) -> None:
+    def __init__(self, harness: BenchHarness, *, coap: bool = False) -> None:
         core, server, udp = free_address(), free_address(), free_address()
         self.secret, self.coap, self.ace = secrets.token_hex(16), f"coap://{udp}", f"coaps://{free_address()}/token"
         settings: Json = {
@@ -48,12 +48,12 @@ class _Site:
         }
         if coap:
             settings["coap"] = {"listen": str(udp), "ace": {"as_uri": self.ace, "key": secrets.token_hex(16)}}
-        path, slices = rig.folder / f"snsce-{server.port}.yaml", {sst: {"snssai": sst} for sst in _SLICES}
+        path, slices = harness.folder / f"snsce-{server.port}.yaml", {sst: {"snssai": sst} for sst in _SLICES}
         path.write_text(json.dumps({"plmns": ["001-01"], "slices": slices, "snsce": settings}))
         secret = {"TESTBED_SECRET": self.secret}
         self.core = Process(["testbed", "core", "-c", path], core, path.with_suffix(".core.log"), secret)
         self.server = Process(["snsce", "serve", "-c", path], server, path.with_suffix(".log"))
-        self._http = rig.http
+        self._http = harness.http
 
     def adapt(self, count: int) -> _Cost:
         """Makes a subscription for each of so many UEs, waits for their reports, and withdraws them."""
@@ -80,41 +80,41 @@ class _Site:
             raise Failure(f"the NEF holds {held:,} subscriptions, and should hold {count:,}")
 
 
-def adaptation(rig: Rig) -> None:
+def adaptation(harness: BenchHarness) -> None:
     """One request for many UEs, against a bare httpx loop; then 100 to 10,000 UEs."""
-    with _running(rig) as site, rig.serving(rig.fixed("hypercorn")) as sink:
+    with _running(harness) as site, harness.serving(harness.fixed("hypercorn")) as sink:
         show("idle memory", f"{megabytes(site.server):.0f} MB")
         site.adapt(_CONCURRENCY)  # fetches the issuer's keys, and connects
-        rounds = [(site.adapt(1000), _bare_loop(rig, site, sink, 1000)) for _ in range(rig.rounds)]
+        rounds = [(site.adapt(1000), _bare_loop(harness, site, sink, 1000)) for _ in range(harness.rounds)]
     ours, bare = (_median(list(costs)) for costs in zip(*rounds, strict=True))
     for name, cost in (("1,000 UEs", ours), ("a bare httpx loop, and a fixed answer to the reports", bare)):
         show(name, f"{cost.seconds:.2f} s, {cost.cpu:.2f} s of CPU")
     show("ours / bare", f"{ours.seconds / bare.seconds:.2f}, CPU {ours.cpu / bare.cpu:.2f}")
     for count in (100, 1000, 10_000):
-        with _running(rig) as site:
+        with _running(harness) as site:
             site.adapt(_CONCURRENCY)
             before = megabytes(site.server)
-            cost = _median([site.adapt(count) for _ in range(1 if count > 1000 else rig.rounds)])
+            cost = _median([site.adapt(count) for _ in range(1 if count > 1000 else harness.rounds)])
             growth = megabytes(site.server, "VmHWM") - before
         show(f"{count:,} UEs", f"{cost.seconds:.2f} s, {cost.cpu:.2f} s of CPU, {growth:.0f} MB more at the highest")
 
 
-def oscore(rig: Rig) -> None:
+def oscore(harness: BenchHarness) -> None:
     """16 devices, each with its own context and one request at a time."""
-    with _running(rig, coap=True) as site:
+    with _running(harness, coap=True) as site:
         show("idle memory, with CoAP", f"{megabytes(site.server):.0f} MB")
-        asyncio.run(_devices_at_work(rig, site))
+        asyncio.run(_devices_at_work(harness, site))
         site.expect(_DEVICES)
 
 
 @contextlib.contextmanager
-def _running(rig: Rig, *, coap: bool = False) -> Iterator[_Site]:
-    site = _Site(rig, coap=coap)
-    with site.core, rig.serving(site.server):
+def _running(harness: BenchHarness, *, coap: bool = False) -> Iterator[_Site]:
+    site = _Site(harness, coap=coap)
+    with site.core, harness.serving(site.server):
         yield site
 
 
-def _bare_loop(rig: Rig, site: _Site, sink: Process, count: int) -> _Cost:
+def _bare_loop(harness: BenchHarness, site: _Site, sink: Process, count: int) -> _Cost:
     """The server's calls and nothing else, from its core. The PCF reports on these too, to `sink`."""
     collection = f"{site.core.url}/3gpp-service-parameter/v1/bare/subscriptions"
     route = {"snssai": {"sst": 2}, "precedence": 1}
@@ -140,15 +140,15 @@ def _bare_loop(rig: Rig, site: _Site, sink: Process, count: int) -> _Cost:
             return _Cost(time.perf_counter() - began, time.process_time() + _cpu_seconds(sink) - cpu)
 
     links: list[str] = []
-    with rig.on_the_server_core():
+    with harness.on_the_server_core():
         cost = asyncio.run(run(links))
     site.expect(count)
     for link in links:
-        rig.http.delete(link).raise_for_status()
+        harness.http.delete(link).raise_for_status()
     return cost
 
 
-async def _devices_at_work(rig: Rig, site: _Site) -> None:
+async def _devices_at_work(harness: BenchHarness, site: _Site) -> None:
     async with contextlib.AsyncExitStack() as stack:
         clients, slices = {}, {}
         for ue in map(_gpsi, range(_DEVICES)):
@@ -180,7 +180,7 @@ async def _devices_at_work(rig: Rig, site: _Site) -> None:
         await asyncio.gather(*map(move, clients))
         calls = {"status reads": lambda ue: clients[ue].status(ue), "adaptations, each a call to the NEF": move}
         for name, call in calls.items():
-            rates, cpus = zip(*[await load(call, rig.seconds) for _ in range(rig.rounds)], strict=True)
+            rates, cpus = zip(*[await load(call, harness.seconds) for _ in range(harness.rounds)], strict=True)
             spread = f"{statistics.median(rates):,.0f}/s ({min(rates):,.0f} to {max(rates):,.0f})"
             show(name, f"{spread}, {statistics.median(cpus) * 1000:.2f} ms of the server's CPU each")
 

@@ -38,7 +38,7 @@ def bench(parts: tuple[str, ...], peer: str | None, rounds: int, seconds: float)
       testbed bench rates --peer http://127.0.0.14:7777
       testbed bench soak --seconds 600
     """
-    from testbed.bench.rig import Rig
+    from testbed.bench.harness import BenchHarness
 
     if sys.platform != "linux":
         raise Failure("the benchmark pins processes and reads their memory as only Linux allows")
@@ -46,8 +46,8 @@ def bench(parts: tuple[str, ...], peer: str | None, rounds: int, seconds: float)
         tempfile.TemporaryDirectory(prefix="sliceplane-") as folder,
         httpx.Client(trust_env=False, timeout=120) as http,
     ):
-        rig = Rig(Path(folder), rounds, seconds, peer, http)
+        harness = BenchHarness(Path(folder), rounds, seconds, peer, http)
         for name in parts or [name for name in _PARTS if name != "soak"]:
             part = pkgutil.resolve_name(f"testbed.bench.{_PARTS[name]}:{name}")
             click.echo(f"{name}: {part.__doc__}")
-            part(rig)
+            part(harness)

@@ -19,14 +19,18 @@ _SAMPLES = 20
 _TACS = 1 << 24
 
 
-class Run(NamedTuple):
+class LoadResult(NamedTuple):
+    """The rate and the latencies of one run of load."""
+
     rate: float
     p99: float  # milliseconds
     slowest: float
     requests: int
 
 
-class Load:
+class LoadGenerator:
+    """Sends one workload to one server with h2load, and checks the answers."""
+
     def __init__(self, folder: Path, url: str, workload: Workload, headers: Mapping[str, str] | None = None) -> None:
         if not shutil.which("h2load"):
             raise Failure("h2load is needed; on Debian, install nghttp2-client")
@@ -39,7 +43,7 @@ class Load:
         self._rate = 1000.0
         self.run(0.5)  # warms the server, and shows how many requests fill the time
 
-    def run(self, seconds: float, meanwhile: Callable[[], object] | None = None, streams: int = STREAMS) -> Run:
+    def run(self, seconds: float, meanwhile: Callable[[], object] | None = None, streams: int = STREAMS) -> LoadResult:
         """One h2load for each connection: the clients of a single one would all send the same URIs."""
         each = max(2 * streams, int(self._rate * seconds / CONNECTIONS))
         commands = [self._command(index, each, streams) for index in range(CONNECTIONS)]
@@ -59,7 +63,7 @@ class Load:
         times = sorted(took for _, _, took in rows)
         elapsed = max(began + took for began, _, took in rows) - min(began for began, _, _ in rows)
         self._rate = len(rows) / elapsed * 1e6
-        return Run(self._rate, times[len(times) * 99 // 100] / 1000, times[-1] / 1000, len(rows))
+        return LoadResult(self._rate, times[len(times) * 99 // 100] / 1000, times[-1] / 1000, len(rows))
 
     def _sample(self) -> int:
         """Reads some answers in full. All of a workload's have one size, by which the rest are checked."""

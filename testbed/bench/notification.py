@@ -1,4 +1,4 @@
-"""One change, told to many subscribers."""
+"""The time to notify many subscribers of one change."""
 
 import asyncio
 import itertools
@@ -8,53 +8,55 @@ from collections.abc import Callable
 import httpx
 import uvloop
 
-from nssf.availability.wire import ROOT, Event
+from nssf.wire.availability import ROOT, NssfEventType
 from shared.errors import Failure
-from testbed.bench.rig import Nssf, Rig, megabytes, show, wait_until
+from testbed.bench.harness import BenchHarness, BenchNssf, megabytes, show, wait_until
 from testbed.bench.workloads import Json, amf_id, small_network
 
 _AT_ONCE = 16  # as the NSSF, toward one host
 _NOTIFICATION = {"subscriptionId": "0" * 32, "altNssai": [{"snssai": {"sst": 1}, "status": "UNAVAILABLE"}]}
 
 
-def notification(rig: Rig) -> None:
+def notification(harness: BenchHarness) -> None:
     """From a disable to the last subscriber's notification, against a bare httpx loop."""
-    with rig.nssf(small_network()) as ours, rig.fixed("granian") as sink:
+    with harness.nssf(small_network()) as ours, harness.fixed("granian") as sink:
         verbs = itertools.cycle(("disable", "enable"))
         for before, count in itertools.pairwise((0, 100, 1000, 10_000)):
             for number in range(before, count):
-                rig.http.post(f"{ours.url}{ROOT}/subscriptions", json=_wish(sink.url, number)).raise_for_status()
-            # The new ones are told at once if the slice is disabled.
-            _settle(rig, ours)
-            rig.http.get(f"{sink.url}/posts")
+                harness.http.post(
+                    f"{ours.url}{ROOT}/subscriptions", json=_subscription(sink.url, number)
+                ).raise_for_status()
+            # The new ones are notified at once if the slice is disabled.
+            _settle(harness, ours)
+            harness.http.get(f"{sink.url}/posts")
 
             def switch() -> None:
-                rig.http.post(f"{ours.admin}/admin/v1/{next(verbs)}", json={"name": "broadband"}).raise_for_status()
-                _settle(rig, ours)
+                harness.http.post(f"{ours.admin}/admin/v1/{next(verbs)}", json={"name": "broadband"}).raise_for_status()
+                _settle(harness, ours)
 
             def bare(count: int = count) -> None:
-                with rig.on_the_server_core():
+                with harness.on_the_server_core():
                     uvloop.run(_post_each(sink.url, count))
 
-            took, base = rig.medians(*(_until_the_last(rig, sink.url, count, work) for work in (switch, bare)))
+            took, base = harness.medians(*(_until_the_last(harness, sink.url, count, work) for work in (switch, bare)))
             figures = f"{took:.2f} s, bare {base:.2f} s, ratio {took / base:.2f}, {megabytes(ours):.0f} MB"
             show(f"{count:,} subscribers", figures)
 
 
-def _wish(sink: str, number: int) -> Json:
+def _subscription(sink: str, number: int) -> Json:
     info = {"snssaiToSubscribe": [], "nfType": "AMF", "nfId": amf_id(number)}
-    return {"nfNssaiAvailabilityUri": f"{sink}/{number}", "event": Event.REPLACEMENT, "nsrpSubscribeInfo": info}
+    return {"nfNssaiAvailabilityUri": f"{sink}/{number}", "event": NssfEventType.REPLACEMENT, "nsrpSubscribeInfo": info}
 
 
-def _settle(rig: Rig, ours: Nssf) -> None:
+def _settle(harness: BenchHarness, ours: BenchNssf) -> None:
     def is_settled() -> bool:
         time.sleep(0.5)  # the metrics cost the server time too
-        return "\nnssf_notification_backlog 0" in rig.http.get(f"{ours.admin}/metrics").text
+        return "\nnssf_notification_backlog 0" in harness.http.get(f"{ours.admin}/metrics").text
 
     wait_until(is_settled)
 
 
-def _until_the_last(rig: Rig, sink: str, count: int, work: Callable[[], None]) -> Callable[[], float]:
+def _until_the_last(harness: BenchHarness, sink: str, count: int, work: Callable[[], None]) -> Callable[[], float]:
     """A step that gives the seconds until the sink had its last POST."""
 
     def step() -> float:
@@ -63,7 +65,7 @@ def _until_the_last(rig: Rig, sink: str, count: int, work: Callable[[], None]) -
 
         def have_arrived() -> bool:
             nonlocal posts, last
-            more, last = rig.http.get(f"{sink}/posts").json()
+            more, last = harness.http.get(f"{sink}/posts").json()
             posts += int(more)
             return posts >= count
 

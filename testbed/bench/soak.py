@@ -11,14 +11,14 @@ from pathlib import Path
 
 import httpx
 
-from nssf.availability.wire import ROOT, Event
+from nssf.wire.availability import ROOT, NssfEventType
 from shared.errors import Failure
 from snsce.client import Client
-from testbed.bench.h2load import Load
-from testbed.bench.rig import Rig, megabytes, show
+from testbed.bench.h2load import LoadGenerator
+from testbed.bench.harness import BenchHarness, megabytes, show
 from testbed.bench.workloads import PLMN, amf_id, sessions
-from testbed.demo.cast import Cast, cast_for
-from testbed.demo.servers import Servers, running
+from testbed.demo.clients import DemoClients, open_clients
+from testbed.demo.servers import DemoServers, running
 from testbed.processes import Process, free_address
 
 Step = Callable[[int], Awaitable[object]]
@@ -26,42 +26,42 @@ _READINGS = 10
 _SLICES = ("2-000001", "1")
 
 
-def soak(rig: Rig) -> None:
+def soak(harness: BenchHarness) -> None:
     """Selection on both engines and adaptation on all three protocols, amid reloads, disables and churn."""
-    with rig.fixed("granian") as sink, rig.on_every_core():
-        asyncio.run(_soak(rig, sink.url))
-        show("notifications received", f"{rig.http.get(f'{sink.url}/posts').json()[0]:,}")
+    with harness.fixed("granian") as sink, harness.on_every_core():
+        asyncio.run(_soak(harness, sink.url))
+        show("notifications received", f"{harness.http.get(f'{sink.url}/posts').json()[0]:,}")
 
 
-async def _soak(rig: Rig, sink: str) -> None:
+async def _soak(harness: BenchHarness, sink: str) -> None:
     async with contextlib.AsyncExitStack() as stack:
         servers = await stack.enter_async_context(running(usual_ports=False))
-        cast = await stack.enter_async_context(cast_for(servers.endpoints))
+        clients = await stack.enter_async_context(open_clients(servers.endpoints))
         http = await stack.enter_async_context(httpx.AsyncClient(trust_env=False, timeout=30))
         _, nssf, snsce = servers.processes
         replica = stack.enter_context(_on_granian(servers))
         watched = {"NSSF on Hypercorn": nssf, "NSSF on Granian": replica, "SNSCE server": snsce}
         at = servers.endpoints
         senders = {
-            "HTTP": ("robot-1", cast.application()),
-            "OSCORE": ("robot-2", cast.device("robot-2", at.coap)),
-            "DTLS": ("robot-3", cast.device("robot-3", at.dtls)),
+            "HTTP": ("robot-1", clients.application()),
+            "OSCORE": ("robot-2", clients.device("robot-2", at.coap)),
+            "DTLS": ("robot-3", clients.device("robot-3", at.dtls)),
         }
         done: Counter[str] = Counter()
         # Each with the seconds that it rests between steps.
         steps: dict[str, tuple[float, Step]] = {
             "subscriptions made and ended": (0.1, _churn(http, (nssf.url, replica.url), sink)),
             "reports": (0.5, _report(http, (nssf.url, replica.url))),
-            "disables and enables": (2, _switch(cast)),
+            "disables and enables": (2, _switch(clients)),
             "reloads of each server": (5, _reload(watched)),
         }
         for name, (ue, client) in senders.items():
             steps[f"adaptations over {name}"] = 0.1, _adapt(await stack.enter_async_context(client), ue)
         for engine, server in (("Hypercorn", nssf), ("Granian", replica)):
-            steps[f"selections on {engine}"] = 0, _select(rig.folder / engine, server.url)
-        until = time.monotonic() + rig.seconds
+            steps[f"selections on {engine}"] = 0, _select(harness.folder / engine, server.url)
+        until = time.monotonic() + harness.seconds
         repeating = [_repeat(name, rest, step, until, done) for name, (rest, step) in steps.items()]
-        await asyncio.gather(_watch(watched, rig.seconds), *repeating)
+        await asyncio.gather(_watch(watched, harness.seconds), *repeating)
         for name in steps:
             show(name, f"{done[name]:,}")
         for name, process in watched.items():
@@ -69,7 +69,7 @@ async def _soak(rig: Rig, sink: str) -> None:
                 raise Failure(f"the {name} logged {len(lines)} warnings or errors; the first:\n{lines[0]}")
 
 
-def _on_granian(servers: Servers) -> Process:
+def _on_granian(servers: DemoServers) -> Process:
     """A second NSSF on the same store."""
     text, address = servers.file.read_text(), free_address()
     for url, new in ((servers.endpoints.nssf, address), (servers.endpoints.nssf_admin, free_address())):
@@ -97,7 +97,7 @@ async def _watch(watched: Mapping[str, Process], seconds: float) -> None:
 
 def _select(folder: Path, url: str) -> Step:
     folder.mkdir()
-    load = Load(folder, url, sessions())
+    load = LoadGenerator(folder, url, sessions())
 
     async def step(_: int) -> int:
         return (await asyncio.to_thread(load.run, 2, streams=2)).requests
@@ -106,15 +106,19 @@ def _select(folder: Path, url: str) -> Step:
 
 
 def _churn(http: httpx.AsyncClient, urls: tuple[str, str], sink: str) -> Step:
-    """Twenty stand at any time. Each is made at one NSSF and ended at the other."""
-    standing: list[str] = []
+    """Twenty subscriptions exist at any time. Each is made at one NSSF and ended at the other."""
+    active: list[str] = []
 
     async def step(number: int) -> None:
-        wish = {"nfNssaiAvailabilityUri": sink, "event": Event.STATUS, "taiList": [{"plmnId": PLMN, "tac": "000100"}]}
-        made = (await http.post(f"{urls[number % 2]}{ROOT}/subscriptions", json=wish)).raise_for_status()
-        standing.append(f"{urls[1 - number % 2]}{ROOT}/subscriptions/{made.json()['subscriptionId']}")
-        if len(standing) > 20:
-            (await http.delete(standing.pop(0))).raise_for_status()
+        body = {
+            "nfNssaiAvailabilityUri": sink,
+            "event": NssfEventType.STATUS,
+            "taiList": [{"plmnId": PLMN, "tac": "000100"}],
+        }
+        made = (await http.post(f"{urls[number % 2]}{ROOT}/subscriptions", json=body)).raise_for_status()
+        active.append(f"{urls[1 - number % 2]}{ROOT}/subscriptions/{made.json()['subscriptionId']}")
+        if len(active) > 20:
+            (await http.delete(active.pop(0))).raise_for_status()
 
     return step
 
@@ -129,8 +133,8 @@ def _report(http: httpx.AsyncClient, urls: tuple[str, str]) -> Step:
     return step
 
 
-def _switch(cast: Cast) -> Step:
-    return lambda number: cast.switch("enable" if number % 2 else "disable", "factory")
+def _switch(clients: DemoClients) -> Step:
+    return lambda number: clients.switch("enable" if number % 2 else "disable", "factory")
 
 
 def _reload(watched: Mapping[str, Process]) -> Step:

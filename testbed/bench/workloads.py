@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
-from nssf.selection.wire import PATHS
+from nssf.wire.selection import PATHS
 from shared.wire.identifiers import Snssai
 
 Json = dict[str, Any]
@@ -19,6 +19,8 @@ _FOUR: list[Json] = [{"sst": 1}, {"sst": 1, "sd": "000001"}, {"sst": 2, "sd": "0
 
 
 class Workload(NamedTuple):
+    """A sequence of selection queries, and a check of their answers."""
+
     target: Callable[[int], str]  # the path and query of the request with this number
     is_right: Callable[[Json], bool]
     distinct: int | None = None  # how many differ. None: no request is ever repeated
@@ -67,15 +69,15 @@ def sessions_across(areas: int, *, one_slice: bool = False) -> Workload:
 
     Each asks for its area's own slice, or all for the one that the small network has too.
     """
-    places = [(area, tac) for area in range(1, areas) for tac in _tacs(area)]
-    random.Random(1).shuffle(places)
+    area_tacs = [(area, tac) for area in range(1, areas) for tac in _tacs(area)]
+    random.Random(1).shuffle(area_tacs)
     snssai = _FOUR[0] if one_slice else {"sst": 2, "sd": "OWN"}
     template = _target("pdu-session", {"sNssai": snssai, "roamingIndication": "NON_ROAMING"})
 
     def target(number: int) -> str:
-        area, tac = places[number % len(places)]
+        area, tac = area_tacs[number % len(area_tacs)]
         filled = template.replace("OWN", f"{area:06x}").replace("TAC", f"{tac:06x}")
-        return filled.replace(amf_id(0), amf_id(number // len(places)))
+        return filled.replace(amf_id(0), amf_id(number // len(area_tacs)))
 
     return Workload(target, _names_the_nrf)
 
@@ -90,7 +92,7 @@ def registrations() -> Workload:
     return Workload(lambda number: templates[number % len(templates)].replace("TAC", f"{number:06x}"), is_right)
 
 
-def registrations_from_strangers() -> Workload:
+def registrations_from_distinct_amfs() -> Workload:
     """The same, each from another AMF. The answer names the AMF, so no decision can be used twice."""
     alike = registrations()
     return alike._replace(target=lambda number: alike.target(number).replace(amf_id(0), amf_id(number)))

@@ -9,9 +9,9 @@ from urllib.parse import urlsplit
 from msgspec import Struct
 from quart import Response
 
-from nssf.availability.wire import ROOT, Event, Replacement
-from nssf.selection.asking import Asked, query_string
-from nssf.settings import Compat
+from nssf.selection.shorthand import QueryShorthand, query_string
+from nssf.settings import CompatSettings
+from nssf.wire.availability import ROOT, NssfEventType, SnssaiReplaceInfo
 from shared.http.admission import AdmissionMiddleware
 from shared.http.app import make_app, no_content, read_json
 from shared.http.client import HttpClient
@@ -35,7 +35,9 @@ class _AllowedNssai(_Wire, frozen=True):
     allowed_snssai_list: list[_AllowedSnssai]
 
 
-class Selection(_Wire, frozen=True):
+class SelectionResult(_Wire, frozen=True):
+    """The allowed and rejected S-NSSAIs in the NSSF's answer."""
+
     allowed_nssai_list: tuple[_AllowedNssai, ...] = ()
     rejected_nssai_in_ta: tuple[Snssai, ...] = ()
 
@@ -53,45 +55,49 @@ class _Created(_Wire, frozen=True):
 
 
 class _Notification(_Wire, frozen=True):
-    alt_nssai: tuple[Replacement, ...] = ()
+    alt_nssai: tuple[SnssaiReplaceInfo, ...] = ()
 
 
-class Amf:
+class DemoAmf:
+    """A minimal AMF that selects slices and subscribes to their replacement."""
+
     def __init__(self, nssf: str, http: HttpClient) -> None:
         self._nssf = nssf
         self._http = http
-        self._told: list[Replacement] = []
+        self._replacements: list[SnssaiReplaceInfo] = []
 
-    async def select(self, asked: Asked) -> Selection:
-        query = query_string(asked, Compat()).decode()
-        return read(await self._http.request("GET", f"{self._nssf}{_SELECTION}?{query}"), Selection)
+    async def select(self, shorthand: QueryShorthand) -> SelectionResult:
+        query = query_string(shorthand, CompatSettings()).decode()
+        return read(await self._http.request("GET", f"{self._nssf}{_SELECTION}?{query}"), SelectionResult)
 
-    async def latest_news(self) -> str:
-        """The last replacement that it was told of, in words."""
-        if not self._told:
+    async def latest_replacement(self) -> str:
+        """The last replacement that it was notified of, in words."""
+        if not self._replacements:
             return ""
-        news = self._told[-1]
-        return f"{news.snssai} is {news.status}" + (f", use {news.alt_snssai}" if news.alt_snssai else "")
+        replacement = self._replacements[-1]
+        return f"{replacement.snssai} is {replacement.status}" + (
+            f", use {replacement.alt_snssai}" if replacement.alt_snssai else ""
+        )
 
     @contextlib.asynccontextmanager
     async def subscribed(self) -> AsyncIterator[None]:
-        """To the replacement of any slice, while the block runs."""
+        """Subscribes to the replacement of every slice while the block runs."""
         app = make_app("AMF")
         app.post("/notify")(self._notified)
         with listen(Address(_own_host(self._nssf), 0)) as listener:
-            wish = {
+            body = {
                 "nfNssaiAvailabilityUri": f"{Address(*listener.getsockname()).url()}/notify",
-                "event": Event.REPLACEMENT,
+                "event": NssfEventType.REPLACEMENT,
                 "nsrpSubscribeInfo": {"snssaiToSubscribe": [], "nfType": "AMF", "nfId": uuid.uuid4()},
             }
             subscriptions = f"{self._nssf}{ROOT}/subscriptions"
             async with serving(AdmissionMiddleware(app), listener):
-                created = read(await self._http.request("POST", subscriptions, json=wish), _Created, 201)
+                created = read(await self._http.request("POST", subscriptions, json=body), _Created, 201)
                 yield
                 read(await self._http.request("DELETE", f"{subscriptions}/{created.subscription_id}"), object, 204)
 
     async def _notified(self) -> Response:
-        self._told += (await read_json(_Notification)).alt_nssai
+        self._replacements += (await read_json(_Notification)).alt_nssai
         return no_content()
 
 

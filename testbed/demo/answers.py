@@ -1,4 +1,4 @@
-"""Holds what the servers answer to what they should."""
+"""Checks the servers' answers against the expected ones."""
 
 import asyncio
 import time
@@ -12,11 +12,11 @@ from shared.errors import Failure
 from shared.http.client import describe
 
 Value = TypeVar("Value")
-PATIENCE_SECONDS = 20.0
+TIMEOUT_SECONDS = 20.0
 
 
 class WrongAnswer(Failure):
-    pass
+    """A server's answer is not what the demo expects."""
 
 
 def expect(what: str, found: Value, wanted: object) -> Value:
@@ -25,22 +25,22 @@ def expect(what: str, found: Value, wanted: object) -> Value:
     return found
 
 
-async def expect_soon(what: str, look: Callable[[], Awaitable[Value]], wanted: object) -> Value:
-    """For what follows from a notification."""
-    deadline = time.monotonic() + PATIENCE_SECONDS
-    while (found := await look()) != wanted and time.monotonic() < deadline:  # noqa: ASYNC110
+async def expect_soon(what: str, poll: Callable[[], Awaitable[Value]], wanted: object) -> Value:
+    """Polls for a result that follows from a notification."""
+    deadline = time.monotonic() + TIMEOUT_SECONDS
+    while (found := await poll()) != wanted and time.monotonic() < deadline:  # noqa: ASYNC110
         await asyncio.sleep(0.02)
     return expect(what, found, wanted)
 
 
 def read(response: httpx.Response, declared: type[Value], status: int = 200) -> Value:
-    asked = f"{response.request.method} {response.request.url.path}"
+    request = f"{response.request.method} {response.request.url.path}"
     if response.status_code != status:
-        raise WrongAnswer(f"{asked} should be answered {status}, but got {describe(response)}")
+        raise WrongAnswer(f"{request} should be answered {status}, but got {describe(response)}")
     try:
         return msgspec.json.decode(response.content or b"null", type=declared)
     except msgspec.DecodeError as error:
-        raise WrongAnswer(f"the answer to {asked} cannot be read: {error}") from None
+        raise WrongAnswer(f"the answer to {request} cannot be read: {error}") from None
 
 
 def _shown(value: object) -> str:

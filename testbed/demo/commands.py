@@ -45,11 +45,11 @@ async def _demo() -> None:
 
     click.echo("Starting the NSSF, the SNSCE server and a mock core (NEF, PCF, token issuer) on loopback")
     async with running(usual_ports=False) as servers:
-        from testbed.demo.cast import cast_for
-        from testbed.demo.story import tell
+        from testbed.demo.clients import open_clients
+        from testbed.demo.scenarios import run_scenarios
 
-        async with cast_for(servers.endpoints) as cast:
-            await tell(cast)
+        async with open_clients(servers.endpoints) as clients:
+            await run_scenarios(clients)
     click.echo("\nEvery answer was as expected. To try it yourself: testbed up")
 
 

@@ -4,10 +4,10 @@ import shlex
 import shutil
 import sysconfig
 
-from testbed.demo.servers import Servers
+from testbed.demo.servers import DemoServers
 
 
-def guide(servers: Servers) -> str:
+def guide(servers: DemoServers) -> str:
     """The commands are indented, and hold no comment: zsh takes none at its prompt."""
     at, file = servers.endpoints, shlex.quote(str(servers.file))
     return f"""\

@@ -24,8 +24,8 @@ USUAL_PORTS = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Endpoints:
-    """The URLs and secrets with which to reach the three, however they were started."""
+class DemoEndpoints:
+    """The URLs and secrets of the three servers, however they were started."""
 
     nssf: str
     nssf_admin: str
@@ -40,16 +40,18 @@ class Endpoints:
 
 
 @dataclass(frozen=True)
-class Servers:
-    endpoints: Endpoints
+class DemoServers:
+    """The demo's running processes, their endpoints and their network file."""
+
+    endpoints: DemoEndpoints
     file: Path
     processes: list[Process]
 
 
 @contextlib.asynccontextmanager
-async def running(*, usual_ports: bool) -> AsyncIterator[Servers]:
+async def running(*, usual_ports: bool) -> AsyncIterator[DemoServers]:
     at = {name: free_address(port if usual_ports else None) for name, port in USUAL_PORTS.items()}
-    endpoints = Endpoints(
+    endpoints = DemoEndpoints(
         nssf=at["NSSF_LISTEN"].url(),
         nssf_admin=at["NSSF_ADMIN"].url(),
         snsce=at["SNSCE_LISTEN"].url(),
@@ -71,10 +73,10 @@ async def running(*, usual_ports: bool) -> AsyncIterator[Servers]:
             Process(["snsce", "serve", "-c", file], at["SNSCE_LISTEN"], folder / "snsce.log"),
         ]
         async with side_by_side(processes):
-            yield Servers(endpoints, file, processes)
+            yield DemoServers(endpoints, file, processes)
 
 
-def _network(listeners: Mapping[str, object], endpoints: Endpoints) -> str:
+def _network(listeners: Mapping[str, object], endpoints: DemoEndpoints) -> str:
     """With every variable filled in, so that a command that is given the file needs nothing else."""
     lines = (resources.files(__package__) / "network.yaml").read_text().splitlines(keepends=True)
     open_consoles = "".join(line for line in lines if "ADMIN_TOKEN" not in line)  # loopback needs no token

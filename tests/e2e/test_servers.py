@@ -11,14 +11,14 @@ import uuid
 import httpx
 import pytest
 
-from nssf.availability.wire import ROOT as AVAILABILITY
-from nssf.selection.asking import Asked, query_string
-from nssf.settings import Compat
+from nssf.selection.shorthand import QueryShorthand, query_string
+from nssf.settings import CompatSettings
+from nssf.wire.availability import ROOT as AVAILABILITY
 from snsce.client import Refused
 from testbed.demo.answers import expect_soon
-from testbed.demo.cast import cast_for
-from testbed.demo.servers import Endpoints
-from testbed.demo.story import BROADBAND, FACTORY, GPSIS, ON_BROADBAND, ON_FACTORY, UNGUIDED, tell
+from testbed.demo.clients import open_clients
+from testbed.demo.scenarios import BROADBAND, DEFAULT_RULE, FACTORY, GPSIS, ON_BROADBAND, ON_FACTORY, run_scenarios
+from testbed.demo.servers import DemoEndpoints
 
 AT_THE_PLANT = "001-01-000100"
 
@@ -27,7 +27,7 @@ AT_THE_PLANT = "001-01-000100"
 def at():
     names = ("nssf", "nssf_admin", "snsce", "snsce_admin", "coap", "dtls", "core", "ace")
     urls = {name: os.environ[f"E2E_{name.upper()}_URL"] for name in names}
-    return Endpoints(**urls, secret=os.environ["TESTBED_SECRET"], admin_token=os.environ["ADMIN_TOKEN"])
+    return DemoEndpoints(**urls, secret=os.environ["TESTBED_SECRET"], admin_token=os.environ["ADMIN_TOKEN"])
 
 
 @pytest.fixture
@@ -37,49 +37,51 @@ async def http():
 
 
 @pytest.fixture
-async def cast(at, http):
+async def clients(at, http):
     """The servers outlive a run, and someone may have tried things on them before it."""
-    async with cast_for(at) as cast:
-        await reset(cast, http)
-        yield cast
-        await reset(cast, http)
+    async with open_clients(at) as clients:
+        await reset(clients, http)
+        yield clients
+        await reset(clients, http)
 
 
-async def reset(cast, http):
-    (await http.delete(f"{cast.endpoints.core}/control/faults")).raise_for_status()
-    await cast.switch("enable", "factory")
-    async with cast.application() as application:
+async def reset(clients, http):
+    (await http.delete(f"{clients.endpoints.core}/control/faults")).raise_for_status()
+    await clients.switch("enable", "factory")
+    async with clients.application() as application:
         for each in await application.configurations():
             with contextlib.suppress(Refused):  # if it is still there, the rules below say so
                 await application.withdraw(each.configuration_id)
-    await expect_rules(cast, UNGUIDED, *GPSIS)
+    await expect_rules(clients, DEFAULT_RULE, *GPSIS)
 
 
-async def expect_rules(cast, rule, *ues):
+async def expect_rules(clients, rule, *ues):
     for ue in ues:
-        await expect_soon(f"{ue}'s rule", functools.partial(cast.first_rule, GPSIS[ue]), rule)
+        await expect_soon(f"{ue}'s rule", functools.partial(clients.first_rule, GPSIS[ue]), rule)
 
 
-async def test_the_demo_holds(cast, capsys):
-    await tell(cast)
+async def test_the_demo_holds(clients, capsys):
+    await run_scenarios(clients)
     assert f"{FACTORY} is UNAVAILABLE, use {BROADBAND}" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("version", ["HTTP/1.1", "HTTP/2"])
-async def test_a_session_is_sent_to_its_slice_instance(at, cast, version):
-    query = query_string(Asked(tai=AT_THE_PLANT, session=BROADBAND), Compat()).decode()
+async def test_a_session_is_sent_to_its_slice_instance(at, clients, version):
+    query = query_string(QueryShorthand(tai=AT_THE_PLANT, session=BROADBAND), CompatSettings()).decode()
     async with httpx.AsyncClient(trust_env=False, http1=version == "HTTP/1.1", http2=version == "HTTP/2") as amf:
         response = await amf.get(f"{at.nssf}/nnssf-nsselection/v2/network-slice-information?{query}")
     assert (response.http_version, response.json()["nsiInformation"]["nsiId"]) == (version, "broadband-1")
 
 
-async def test_an_amf_report_narrows_selection_until_it_is_withdrawn(at, cast, http):
+async def test_an_amf_report_narrows_selection_until_it_is_withdrawn(at, clients, http):
     async def allowed():
         both = f"{BROADBAND},{FACTORY}"
-        return (await cast.amf.select(Asked(tai=AT_THE_PLANT, requested=both, subscribed=both, amf=amf))).allowed
+        return (
+            await clients.amf.select(QueryShorthand(tai=AT_THE_PLANT, requested=both, subscribed=both, amf=amf))
+        ).allowed
 
     async def listed():
-        return [each.slices for each in (await cast.status()).amfs if each.id == amf]
+        return [each.slices for each in (await clients.status()).amfs if each.id == amf]
 
     amf = str(uuid.uuid4())
     url = f"{at.nssf}{AVAILABILITY}/{amf}"
@@ -94,24 +96,24 @@ async def test_an_amf_report_narrows_selection_until_it_is_withdrawn(at, cast, h
     await expect_soon("what the operator sees", listed, [])
 
 
-async def test_a_group_is_moved_and_let_go(at, cast, http):
+async def test_a_group_is_moved_and_let_go(at, clients, http):
     async def guided():
         headers = {"authorization": f"Bearer {at.admin_token}"}
         status = (await http.get(f"{at.snsce_admin}/admin/v1/status", headers=headers)).raise_for_status().json()
         return {each["id"]: each["configurations"] for each in status["services"]}["robots"]
 
-    async with cast.application() as application:
+    async with clients.application() as application:
         await application.adapt("shift", FACTORY, group="line-a", dnn="factory")
-        assert [await cast.first_rule(gpsi) for gpsi in GPSIS.values()] == [ON_FACTORY, ON_FACTORY]
+        assert [await clients.first_rule(gpsi) for gpsi in GPSIS.values()] == [ON_FACTORY, ON_FACTORY]
         await expect_soon("the configurations that the operator sees", guided, 1)
         await application.withdraw("shift")
-    await expect_rules(cast, UNGUIDED, *GPSIS)
+    await expect_rules(clients, DEFAULT_RULE, *GPSIS)
     await expect_soon("the configurations that the operator sees", guided, 0)
 
 
 @pytest.mark.parametrize("front", ["coap", "dtls"])
-async def test_a_device_moves_itself_and_no_other(at, cast, front):
-    async with cast.device("robot-1", getattr(at, front)) as device, cast.application() as application:
+async def test_a_device_moves_itself_and_no_other(at, clients, front):
+    async with clients.device("robot-1", getattr(at, front)) as device, clients.application() as application:
         await device.adapt("own", BROADBAND, ues=["robot-1"])
         with pytest.raises(Refused) as refused:
             await device.adapt("other", BROADBAND, ues=["robot-2"])
@@ -121,17 +123,17 @@ async def test_a_device_moves_itself_and_no_other(at, cast, front):
             return [each.configuration_id for each in await application.configurations()]
 
         await expect_soon("what the application sees", listed, ["own"])
-    assert [await cast.first_rule(gpsi) for gpsi in GPSIS.values()] == [ON_BROADBAND, UNGUIDED]
+    assert [await clients.first_rule(gpsi) for gpsi in GPSIS.values()] == [ON_BROADBAND, DEFAULT_RULE]
 
 
-async def test_a_refusal_by_the_nef_leaves_the_device_where_it_was(at, cast, http):
-    async with cast.application() as application:
+async def test_a_refusal_by_the_nef_leaves_the_device_where_it_was(at, clients, http):
+    async with clients.application() as application:
         await application.adapt("robot-1", FACTORY, ues=["robot-1"], dnn="factory")
         (await http.post(f"{at.core}/control/faults", json={"kind": "refuse", "method": "PUT"})).raise_for_status()
         with pytest.raises(Refused, match="NEF"):
             await application.adapt("robot-1", BROADBAND, ues=["robot-1"])
         assert str((await application.status("robot-1")).slice_in_force) == FACTORY
-    assert await cast.first_rule(GPSIS["robot-1"]) == ON_FACTORY
+    assert await clients.first_rule(GPSIS["robot-1"]) == ON_FACTORY
 
 
 async def test_nothing_is_shown_without_a_token(at, http):

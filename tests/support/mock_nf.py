@@ -13,7 +13,7 @@ from testbed.processes import free_address
 
 
 @dataclass
-class Seen:
+class RecordedRequest:
     method: str
     path: str
     query: dict
@@ -76,7 +76,9 @@ class MockNf:
             body, more = body + message.get("body", b""), message.get("more_body")
         headers = {name.decode(): value.decode() for name, value in scope["headers"]}
         query = dict(parse_qsl(scope["query_string"].decode()))
-        self.seen.append(seen := Seen(scope["method"], scope["path"], query, headers, body, scope["http_version"]))
+        self.seen.append(
+            seen := RecordedRequest(scope["method"], scope["path"], query, headers, body, scope["http_version"])
+        )
         if inspect.isawaitable(answer := self.answer(seen)):
             answer = await answer
         status, content, fields = (*answer, {})[:3] if isinstance(answer, tuple) else (answer, None, {})

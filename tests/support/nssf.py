@@ -76,11 +76,11 @@ class Nssf(Process):
         return self.http.patch(url, content=json.dumps(operations), headers=fields)
 
     def subscribe(self, uri, *tacs, event=STATUS, headers=None, **members):
-        wish = {"nfNssaiAvailabilityUri": uri, "event": event, "taiList": [tai(tac) for tac in tacs]}
-        return self.http.post(SUBSCRIPTIONS, json=wish | members, headers=headers)
+        body = {"nfNssaiAvailabilityUri": uri, "event": event, "taiList": [tai(tac) for tac in tacs]}
+        return self.http.post(SUBSCRIPTIONS, json=body | members, headers=headers)
 
-    def follow_replacements(self, uri, *tacs, wish=None, **members):
-        info = {"snssaiToSubscribe": [], "nfType": "AMF", "nfId": AMF} | (wish or {})
+    def follow_replacements(self, uri, *tacs, subscribe_info=None, **members):
+        info = {"snssaiToSubscribe": [], "nfType": "AMF", "nfId": AMF} | (subscribe_info or {})
         return self.subscribe(uri, *tacs, event=REPLACEMENT, nsrpSubscribeInfo=info, **members)
 
     def switch(self, verb, name):

@@ -7,7 +7,7 @@ import shutil
 import pytest
 
 from shared.errors import Failure
-from testbed.bench.h2load import Load
+from testbed.bench.h2load import LoadGenerator
 from testbed.bench.workloads import sessions
 from tests.support.commands import run
 from tests.support.mock_nf import MockNf
@@ -27,4 +27,4 @@ def test_a_part_runs_to_its_ratios():
 def test_one_wrong_answer_spoils_a_run(tmp_path, at, wrong):
     numbers = itertools.count(1)
     with MockNf(lambda _: wrong if next(numbers) == at else RIGHT) as server, pytest.raises(Failure, match="answer"):
-        Load(tmp_path, server.url, sessions())
+        LoadGenerator(tmp_path, server.url, sessions())

@@ -14,7 +14,7 @@ def in_seconds(seconds):
     return (datetime.now(UTC) + timedelta(seconds=seconds)).isoformat()
 
 
-def test_the_answer_has_the_location_an_expiry_and_the_present(nssf, peer):
+def test_the_answer_has_the_location_an_expiry_and_the_current_status(nssf, peer):
     response = nssf.subscribe(peer.url, 0x200, 0x300)
     body = response.json()
     assert response.status_code == 201
@@ -62,10 +62,12 @@ def test_a_bad_subscription_is_not_stored(nssf, members, expected):
     assert nssf.status()["subscriptions"] == []
 
 
-def test_expiries_are_spread_and_never_later_than_asked(nssf, peer):
-    asked = in_seconds(1000)
-    granted = {datetime.fromisoformat(nssf.subscribe(peer.url, 1, expiry=asked).json()["expiry"]) for _ in range(20)}
-    assert max(granted) <= datetime.fromisoformat(asked)
+def test_expiries_are_spread_and_never_later_than_requested(nssf, peer):
+    requested = in_seconds(1000)
+    granted = {
+        datetime.fromisoformat(nssf.subscribe(peer.url, 1, expiry=requested).json()["expiry"]) for _ in range(20)
+    }
+    assert max(granted) <= datetime.fromisoformat(requested)
     assert timedelta(seconds=10) < max(granted) - min(granted) <= timedelta(seconds=100)
 
 

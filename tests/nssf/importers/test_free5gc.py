@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from nssf.settings import Auth, Compat, Tls
+from nssf.settings import CompatSettings, NssfAuth, NssfTls
 from shared.model.network import Restriction
 from shared.wire.identifiers import Plmn, Snssai
 
@@ -14,7 +14,7 @@ def test_settings(imported):
     settings = imported("free5gc").file.nssf
     assert (str(settings.listen), settings.advertise) == ("127.0.0.44:7000", "127.0.0.45")
     assert (settings.nrf, settings.tls, settings.auth) == ("http://127.0.0.40:7000", None, None)
-    assert settings.compat == Compat(empty_answer=True)
+    assert settings.compat == CompatSettings(empty_answer=True)
 
 
 def test_instances_keep_their_shares_and_get_unique_ids(imported):
@@ -66,7 +66,7 @@ def test_an_amf_set_gets_an_id_and_keeps_sessions_working(imported):
 
 def test_tokens_with_empty_claims(imported):
     result = imported("free5gc", "  nssfName: NSSF", "  nrfCertPem: /nrf.pem")
-    assert result.file.nssf.auth == Auth(key=Path("/nrf.pem"), issuer="", audience="")
+    assert result.file.nssf.auth == NssfAuth(key=Path("/nrf.pem"), issuer="", audience="")
     assert result.warned(3, "tokens are now required")
 
 
@@ -75,8 +75,8 @@ def test_a_relative_path_is_pointed_out(imported):
 
 
 def test_only_free5gc_goes_without_verifying(imported):
-    assert imported("free5gc", *HTTPS).file.nssf.tls == Tls(cert=Path("/c"), key=Path("/k"), verify=False)
-    assert imported("sd-core", *HTTPS, plmn="999-70").file.nssf.tls == Tls(cert=Path("/c"), key=Path("/k"))
+    assert imported("free5gc", *HTTPS).file.nssf.tls == NssfTls(cert=Path("/c"), key=Path("/k"), verify=False)
+    assert imported("sd-core", *HTTPS, plmn="999-70").file.nssf.tls == NssfTls(cert=Path("/c"), key=Path("/k"))
 
 
 def test_the_binding_may_name_a_variable(imported, monkeypatch):
@@ -91,6 +91,6 @@ def test_sd_core_with_only_instances(imported, monkeypatch):
     assert result.instances("embb-0a0b0c") == [("5", "http://127.0.0.40:7000")]
     assert result.file.slices["embb-0a0b0c"].areas is None
     assert (str(result.file.nssf.listen), result.file.nssf.advertise) == ("127.0.0.99:29531", "nssf.example")
-    assert result.file.nssf.compat == Compat(empty_answer=True)
+    assert result.file.nssf.compat == CompatSettings(empty_answer=True)
     assert result.warned(4, "web console")
     assert result.warned(5, "guessed 29531")

@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from nssf.settings import Compat, Tls
+from nssf.settings import CompatSettings, NssfTls
 from shared.wire.identifiers import Plmn
 
 SECOND_SLICE = "        - uri: http://127.0.0.42:7000\n"
@@ -39,7 +39,7 @@ def test_the_whole_file(imported):
         '  nrf: "http://127.0.0.40:7000"',
         '  scp: "http://127.0.0.41:7000"',
     ]
-    assert result.file.nssf.compat == Compat()  # its AMF rejects the device on an empty answer
+    assert result.file.nssf.compat == CompatSettings()  # its AMF rejects the device on an empty answer
     assert result.warned(1, "logger: left out")
     assert result.warned(23, "read as hex, 000080")
     assert len(result.warnings) == 2
@@ -58,13 +58,13 @@ def test_an_mnc_that_lost_its_zero(imported):
 def test_tls_defaults_and_their_port(imported):
     settings = imported("open5gs", "  sbi:\n", TLS_DEFAULTS, "        port: 7000\n", "").file.nssf
     paths = {"cert": "/c", "key": "/k", "client_ca": "/clients", "ca": "/ca", "client_cert": "/cc", "client_key": "/ck"}
-    assert settings.tls == Tls(**{key: Path(path) for key, path in paths.items()})
+    assert settings.tls == NssfTls(**{key: Path(path) for key, path in paths.items()})
     assert settings.listen.port == 443
 
 
 def test_a_peer_that_was_not_verified(imported):
     result = imported("open5gs", "http://127.0.0.41:7000", "https://scp.example\n          insecure_skip_verify: true")
-    assert result.file.nssf.tls == Tls(verify=False)
+    assert result.file.nssf.tls == NssfTls(verify=False)
     assert result.warned(16, "not checked")
 
 

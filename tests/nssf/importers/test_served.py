@@ -82,8 +82,8 @@ def test_sd_core(imported, serving):
 
 def test_oai(imported, serving):
     snssai = {"sd": "200", "sst": 128}
-    wish = {"requestedNssai": [snssai], "subscribedNssai": [{"defaultIndication": True, "subscribedSnssai": snssai}]}
-    registration = f"slice-info-request-for-registration={compact(wish)}&tai={tai('40960')}"
+    info = {"requestedNssai": [snssai], "subscribedNssai": [{"defaultIndication": True, "subscribedSnssai": snssai}]}
+    registration = f"slice-info-request-for-registration={compact(info)}&tai={tai('40960')}"
     with serving(imported("oai")) as nssf:
         found = unescaped(nssf, f"/nnssf-nsselection/v1/{ASK}&{SESSION}={session(128, '200')}")["nsiInformation"]
         assert found["nrfNfMgtUri"] == "http://127.0.0.40:7000/nnrf-nfm/v1/nf-instances"

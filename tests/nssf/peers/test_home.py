@@ -118,19 +118,19 @@ async def test_two_of_ours_select_and_pass_on_replacements(tmp_path, peer):
         Nssf(tmp_path / "visited", visited_network(home.url)) as visited,
     ):
         assert digest(visited.select(**home_routed("1-0000aa")).json()) == {"nrf": "http://127.0.0.20:7777"}
-        assert visited.follow_replacements(peer.url, wish={"plmnId": plmn("310-410")}).status_code == 403
-        key = visited.follow_replacements(peer.url, wish={"plmnId": plmn("208-93")}).json()["subscriptionId"]
+        assert visited.follow_replacements(peer.url, subscribe_info={"plmnId": plmn("310-410")}).status_code == 403
+        key = visited.follow_replacements(peer.url, subscribe_info={"plmnId": plmn("208-93")}).json()["subscriptionId"]
         visited.switch("disable", "factory")
         home.switch("disable", "tv")
-        [told] = await eventually(peer.bodies)
-        assert_fits(told, "TS29531_Nnssf_NSSAIAvailability", "NssfEventNotification")
+        [notified] = await eventually(peer.bodies)
+        assert_fits(notified, "TS29531_Nnssf_NSSAIAvailability", "NssfEventNotification")
         down = {
             "snssai": snssai("1-0000aa"),
             "status": "UNAVAILABLE",
             "altSnssai": snssai("1"),
             "plmnId": plmn("208-93"),
         }
-        assert told["altNssai"] == [down]
+        assert notified["altNssai"] == [down]
         home.switch("enable", "tv")
         await eventually(lambda: peer.bodies()[-1]["altNssai"][0]["status"] == "AVAILABLE")
         visited.http.delete(f"{SUBSCRIPTIONS}/{key}")
@@ -147,17 +147,17 @@ async def test_what_is_replaced_outlasts_a_new_subscription_at_home(tmp_path, pe
         if seen.method != "POST":
             return to_a_patch if seen.method == "PATCH" else 204
         down = {1: ["1-0000aa", "1-0000bb"]}.get(len(home.requests("POST")), ["1-0000aa"] * bool(comes_back))
-        news = {"altNssai": [{"snssai": snssai(text), "status": "UNAVAILABLE"} for text in down]}
+        notification = {"altNssai": [{"snssai": snssai(text), "status": "UNAVAILABLE"} for text in down]}
         async with httpx.AsyncClient(trust_env=False) as client:
-            await client.post(seen.json["nfNssaiAvailabilityUri"], json=news)
+            await client.post(seen.json["nfNssaiAvailabilityUri"], json=notification)
         return 201, {"subscriptionId": "s", "expiry": (datetime.now(UTC) + timedelta(seconds=2)).isoformat()}
 
     with MockNf(answer) as home, Nssf(tmp_path, visited_network(home.url)) as visited:
-        visited.follow_replacements(peer.url, wish={"plmnId": plmn("208-93")})
+        visited.follow_replacements(peer.url, subscribe_info={"plmnId": plmn("208-93")})
         await eventually(lambda: len(home.requests("POST")) >= 4)
-    told = [(show(each["snssai"]), each["status"]) for body in peer.bodies() for each in body["altNssai"]]
+    notified = [(show(each["snssai"]), each["status"]) for body in peer.bodies() for each in body["altNssai"]]
     down = [("1-0000aa", "UNAVAILABLE"), ("1-0000bb", "UNAVAILABLE")]
-    assert told == down + [(text, "AVAILABLE") for text in comes_back]
+    assert notified == down + [(text, "AVAILABLE") for text in comes_back]
 
 
 def test_an_nssf_that_asks_for_a_roamer_is_held_to_the_agreement_and_never_forwarded(pair):

@@ -60,18 +60,20 @@ async def test_the_life_of_a_registration(tmp_path, peer):
         await nssf.reload()
         await eventually(lambda: nrf.profiles[beat.path]["plmnList"] == [plmn("001-01"), plmn("001-02")])
 
-        wish = peer.bodies(SUBSCRIPTIONS)[-1]
-        assert_fits(wish | {"subscriptionId": "7"}, "TS29510_Nnrf_NFManagement", "SubscriptionData")
+        subscription = peer.bodies(SUBSCRIPTIONS)[-1]
+        assert_fits(subscription | {"subscriptionId": "7"}, "TS29510_Nnrf_NFManagement", "SubscriptionData")
         nssf.report({1: ["1"]})
         gone = {"event": "NF_DEREGISTERED", "nfInstanceUri": f"{peer.url}{INSTANCES}/{AMF}"}
-        assert nssf.http.post(wish["nfStatusNotificationUri"] + "0", json=gone).status_code == 404
+        assert nssf.http.post(subscription["nfStatusNotificationUri"] + "0", json=gone).status_code == 404
         assert (
-            nssf.http.post(wish["nfStatusNotificationUri"], json=gone | {"event": "NF_PROFILE_CHANGED"}).status_code
+            nssf.http.post(
+                subscription["nfStatusNotificationUri"], json=gone | {"event": "NF_PROFILE_CHANGED"}
+            ).status_code
             == 204
         )
         await eventually(lambda: nssf.status()["amfs"])
         for _ in range(2):
-            assert httpx.post(wish["nfStatusNotificationUri"], json=gone, trust_env=False).status_code == 204
+            assert httpx.post(subscription["nfStatusNotificationUri"], json=gone, trust_env=False).status_code == 204
         await eventually(lambda: not nssf.status()["amfs"])
 
         assert (nssf.stop(), nrf.profiles) == (0, {})
@@ -111,8 +113,8 @@ async def test_with_only_an_scp_everything_goes_through_it(tmp_path, peer):
         )
 
         nssf.select(home="208-93", pdu={"snssai": "1", "roaming": "HOME_ROUTED_ROAMING", "home": "1"})
-        [asked] = peer.requests("GET", "/nnssf-nsselection/v2/")
-        assert {name[19:]: value for name, value in asked.headers.items() if name.startswith("3gpp-sbi-")} == {
+        [request] = peer.requests("GET", "/nnssf-nsselection/v2/")
+        assert {name[19:]: value for name, value in request.headers.items() if name.startswith("3gpp-sbi-")} == {
             "target-nf-type": "NSSF",
             "service-names": "nnssf-nsselection",
             "requester-plmn-list": '[{"mcc":"001","mnc":"01"}]',

@@ -20,7 +20,7 @@ def server(request, tmp_path_factory):
         yield running
 
 
-def asked(server, ask):
+def select(server, ask):
     if "style" not in ask:
         response = server.http.get(target(ask))
         return response.status_code, response.json()
@@ -40,11 +40,11 @@ def unordered(short):
     return {key: sorted(value) if isinstance(value, list) else value for key, value in short.items()}
 
 
-def test_each_case_gets_its_answer_fresh_and_remembered(server):
+def test_each_case_gets_its_answer_fresh_and_cached(server):
     for _ in range(2):
         got, wanted = {}, {}
         for name, case in cases_for(server).items():
-            status, body = asked(server, case["ask"])
+            status, body = select(server, case["ask"])
             refused = {"status": str(status)} | ({"cause": body.get("cause")} if "cause" in case["want"] else {})
             got[name], wanted[name] = unordered(digest(body) if status == 200 else refused), unordered(case["want"])
         assert got == wanted
@@ -53,7 +53,7 @@ def test_each_case_gets_its_answer_fresh_and_remembered(server):
 @needs_openapi
 def test_each_answer_fits_the_official_schema(server):
     for case in cases_for(server).values():
-        status, body = asked(server, case["ask"])
+        status, body = select(server, case["ask"])
         if status == 200:
             assert_fits(body, "TS29531_Nnssf_NSSelection", "AuthorizedNetworkSliceInfo")
         else:

@@ -9,11 +9,11 @@ from datetime import UTC, datetime
 import msgspec
 import pytest
 
-from nssf.records import Disabled
 from nssf.selection.query import QueryReader
-from nssf.selection.rules import decide, gist
+from nssf.selection.rules import cache_key, decide
 from nssf.settings import NssfFile
-from nssf.state import Rows, advance, from_file
+from nssf.state.model import StoredRows, advance, from_file
+from nssf.state.records import DisabledRecord
 from shared.loading import load
 from tests.support.queries import target
 
@@ -64,7 +64,7 @@ def test_registration(tmp_path, seed):
     (tmp_path / "n.yaml").write_text(json.dumps(network))
     file, _ = load(tmp_path / "n.yaml", NssfFile)
     disabled = chance.sample(list(slices), 2)
-    state = advance(from_file(file, NOW), Rows(disabled_slices=dict.fromkeys(disabled, Disabled(NOW))), NOW)
+    state = advance(from_file(file, NOW), StoredRows(disabled_slices=dict.fromkeys(disabled, DisabledRecord(NOW))), NOW)
     granted = 0
     for _ in range(300):
         tac, roaming, requested = chance.randint(0, 13), chance.random() < 0.3, some(chance, SNSSAIS)
@@ -113,7 +113,7 @@ def test_registration(tmp_path, seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_queries_with_one_gist_get_one_decision(tmp_path, seed):
+def test_queries_with_one_cache_key_get_one_decision(tmp_path, seed):
     """The server reuses a decision on that ground."""
     chance, amfs = random.Random(seed), [f"aaaaaaaa-0000-4000-8000-00000000000{n}" for n in range(3)]
     network = random_network(chance)
@@ -132,5 +132,5 @@ def test_queries_with_one_gist_get_one_decision(tmp_path, seed):
         query = reader.read(target(ask | home | {"tac": f"{tac:06x}"}).partition("?")[2].encode())
         query = msgspec.structs.replace(query, nf_id=amf, nf_type=nf_type, features=features)
         decision = decide(snapshot, query)
-        assert decisions.setdefault(gist(snapshot, query), decision) == decision
+        assert decisions.setdefault(cache_key(snapshot, query), decision) == decision
     assert len(decisions) < len(choices) / 2

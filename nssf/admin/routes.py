@@ -1,0 +1,157 @@
+"""The routes of the admin listener."""
+
+import asyncio
+import contextlib
+import re
+from collections.abc import Awaitable, Callable, Iterator
+from importlib.metadata import version
+
+from quart import Quart, Response, request
+
+from nssf.admin import views
+from nssf.availability.events import is_unacknowledged
+from nssf.metrics import Gauges, MetricValues, RefusalRecord, prometheus_text
+from nssf.peers.nrf import NrfRegistration
+from nssf.selection.explanation import Explanation, explain
+from nssf.selection.shorthand import QueryShorthand, query_string
+from nssf.services.availability import AvailabilityService
+from nssf.services.switches import SwitchRequest, SwitchResult, set_disabled
+from nssf.state.manager import StateManager
+from nssf.state.model import NssfState
+from nssf.state.records import LAST_NOTIFIED, LastNotified
+from shared.http.admin import make_admin_app, operator
+from shared.http.app import json_response, no_content, read_json
+from shared.http.openapi import ApiOperation, document
+from shared.settings import AdminSettings
+from shared.store import Store, StoreUnavailable
+from shared.wire.problem import Problem, bad_input, try_later
+
+_MAX_AREAS = 100
+_ROUTES = (
+    ApiOperation("GET", "/admin/v1/status", "Slices, AMFs and subscriptions", {200: views.NssfStatus}),
+    ApiOperation(
+        "GET",
+        "/admin/v1/map",
+        "Slices against some areas",
+        {200: views.SliceMap},
+        query={"search": str, "offset": int, "limit": int},
+    ),
+    ApiOperation("GET", "/admin/v1/refusals", "Recent refusals, the latest first", {200: list[RefusalRecord]}),
+    ApiOperation("POST", "/admin/v1/explain", "What a query is answered, and why", {200: Explanation}, QueryShorthand),
+    ApiOperation(
+        "POST", "/admin/v1/disable", "Take a slice or an instance out of service", {200: SwitchResult}, SwitchRequest
+    ),
+    ApiOperation("POST", "/admin/v1/enable", "Put it back", {200: SwitchResult}, SwitchRequest),
+    ApiOperation("DELETE", "/admin/v1/reports/{nfId}", "Drop an AMF's report", {204: None}),
+)
+
+
+def admin_app(
+    settings: AdminSettings,
+    own_id: str,
+    manager: StateManager,
+    availability: AvailabilityService,
+    counts: Callable[[], Awaitable[MetricValues]],
+    registration: NrfRegistration | None,
+) -> Quart:
+    async def exposition() -> bytes:
+        return await asyncio.to_thread(prometheus_text, await counts(), _gauges(manager, registration))
+
+    app = make_admin_app(f"NSSF-{own_id}", settings, "nssf.admin", exposition)
+
+    @app.before_request
+    async def check_instance() -> None:
+        """Refuses a command meant for another NSSF on this machine that has the same default admin address."""
+        if request.headers.get("sliceplane-instance", own_id) != own_id:
+            raise Problem(409, "WRONG_INSTANCE", "another NSSF has this admin address; set nssf.admin.listen")
+
+    @app.get("/openapi.json")
+    async def description() -> Response:
+        return json_response(document("The NSSF's admin API", _ROUTES, bearer=bool(settings.token)))
+
+    @app.get("/admin/v1/status")
+    async def status() -> Response:
+        state, notified = manager.state, dict(manager.store.rows(LAST_NOTIFIED))
+        nrf = registration.state if registration else "none"
+        return json_response(await asyncio.to_thread(_status, own_id, manager.store, state, notified, nrf))
+
+    @app.get("/admin/v1/map")
+    async def slice_map() -> Response:
+        page = request.args.get("search", ""), _number("offset", 0), min(_number("limit", 20), _MAX_AREAS)
+        return json_response(await asyncio.to_thread(views.slice_map, manager.state.snapshot, *page))
+
+    @app.get("/admin/v1/refusals")
+    async def refusals() -> Response:
+        return json_response((await counts()).refusals[::-1])
+
+    @app.post("/admin/v1/explain")
+    async def explanation() -> Response:
+        shorthand, state = await read_json(QueryShorthand), manager.state
+        sent = query_string(shorthand, state.file.nssf.compat)
+        return json_response(await asyncio.to_thread(explain, state.file, state.snapshot, sent))
+
+    @app.post("/admin/v1/<any(disable, enable):verb>")
+    async def switch(verb: str) -> Response:
+        with _store_errors_shown():
+            return json_response(
+                await set_disabled(manager, await read_json(SwitchRequest), verb == "disable", operator())
+            )
+
+    @app.delete("/admin/v1/reports/<nf_id>")
+    async def drop_report(nf_id: str) -> Response:
+        with _store_errors_shown():
+            await availability.drop_report(nf_id.lower(), operator())
+        return no_content()
+
+    return app
+
+
+@contextlib.contextmanager
+def _store_errors_shown() -> Iterator[None]:
+    """Shows the operator why the store is unavailable; consumers get only a general error."""
+    try:
+        yield
+    except StoreUnavailable as error:
+        raise try_later(503, "SYSTEM_FAILURE", str(error)) from None
+
+
+def _status(
+    own_id: str, store: Store, state: NssfState, notified: dict[str, LastNotified], nrf: str
+) -> views.NssfStatus:
+    return views.NssfStatus(
+        id=own_id,
+        version=version("sliceplane"),
+        plmns=[str(plmn) for plmn in state.file.plmns],
+        nrf=nrf,
+        store=store.name,
+        store_available=store.available,
+        workers=state.file.nssf.workers,
+        slices=views.slice_views(state.snapshot),
+        amfs=views.amf_views(state),
+        subscriptions=views.subscription_views(state, notified),
+    )
+
+
+def _gauges(manager: StateManager, registration: NrfRegistration | None) -> Gauges:
+    state, store = manager.state, manager.store
+    backlog = sum(
+        is_unacknowledged(notified.facts.values()) or bool(notified.error)
+        for notified in store.rows(LAST_NOTIFIED).values()
+    )
+    gauges: dict[str, tuple[str, float]] = {
+        "notification_backlog": ("Subscribers that are owed a notification.", backlog),
+        "subscriptions": ("Subscriptions in force.", len(state.subscriptions)),
+        "reports": ("AMFs that have reported.", len(state.rows.reports)),
+        "disabled_slices": ("Slices that are out of service.", state.snapshot.disabled.bit_count()),
+        "store_up": ("Whether the store answers.", store.available),
+    }
+    if registration:
+        gauges["nrf_registered"] = ("Whether the NRF holds our profile.", registration.state == "registered")
+    return gauges
+
+
+def _number(name: str, default: int) -> int:
+    text = request.args.get(name, str(default))
+    if not re.fullmatch("[0-9]{1,9}", text):
+        raise bad_input("OPTIONAL_QUERY_PARAM_INCORRECT", f"query: {name}", "must be a whole number")
+    return int(text)

@@ -1,0 +1,1 @@
+"""The HTTP front of the main port: selection, availability, and the callbacks of peers."""

@@ -1,0 +1,60 @@
+"""`nssf explain`."""
+
+import sys
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import click
+
+from nssf.cli.admin_client import call_admin
+from nssf.cli.output import json_option, pretty
+from nssf.selection import explanation
+from nssf.selection.shorthand import QueryShorthand, query_string
+from nssf.settings import NssfFile
+from nssf.state.model import from_file
+from shared.cli.program import config_option, load_with_warnings
+from shared.errors import Failure
+from shared.wire.problem import Problem
+
+
+@click.command()
+@config_option
+@click.argument("url", default="")
+@click.option("--tai", default="", metavar="TAI", help="Where the device is, as 001-01-000001.")
+@click.option("--requested", default="", metavar="LIST", help="The S-NSSAIs that it asks for, as 1,2-000001.")
+@click.option("--subscribed", default="", metavar="LIST", help="Those of its subscription. Absent: not tested.")
+@click.option("--default", default="", metavar="LIST", help="Those that are its defaults.")
+@click.option("--session", default="", metavar="S-NSSAI", help="Ask for a PDU session, not a registration.")
+@click.option("--home", default="", metavar="PLMN", help="A roamer's home PLMN, as 208-93.")
+@click.option("--amf", default="", metavar="UUID", help="The AMF that asks.")
+@click.option("--target", is_flag=True, help="The AMF supports Target NSSAI.")
+@click.option(
+    "--live", "is_live", is_flag=True, help="Ask the running NSSF, which knows the reports and what is disabled."
+)
+@json_option
+def explain(path: Path, is_live: bool, as_json: bool, **words: Any) -> None:
+    """Show what a query is answered, and why: by flags, or as a URL from an AMF's log.
+
+    \b
+    Examples:
+      nssf explain --tai 001-01-000001 --requested 1,2-000001 --subscribed 1,2-000001 --default 1
+      nssf explain --live --tai 001-01-000100 --session 2-000001
+      nssf explain 'http://127.0.0.14:7777/nnssf-nsselection/v2/network-slice-information?nf-type=...'
+    """
+    file, shorthand = load_with_warnings(path, NssfFile), QueryShorthand(**words)
+    try:
+        sent = query_string(shorthand, file.nssf.compat)
+    except Problem as problem:
+        member, reason = problem.invalid[0]
+        raise click.BadParameter(reason, param_hint="URL" if member == "/url" else f"--{member[1:]}") from None
+    try:
+        if is_live:
+            found = call_admin(file.nssf, "POST", "explain", explanation.Explanation, shorthand)
+        else:
+            found = explanation.explain(file, from_file(file, datetime.now(UTC)).snapshot, sent)
+    except Problem as problem:
+        raise Failure(f"the NSSF would answer {problem.status} {problem.cause}: {problem.detail}") from None
+    click.echo(pretty(found) if as_json else explanation.as_text(found))
+    if not (is_live or as_json) and sys.stderr.isatty():
+        click.echo("This is from the file alone. Add --live for reports and what is disabled.", err=True)

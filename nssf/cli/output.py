@@ -1,0 +1,22 @@
+"""How commands print JSON and tables."""
+
+from collections.abc import Iterator, Sequence
+
+import click
+import msgspec
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+
+
+def pretty(value: object) -> str:
+    return msgspec.json.format(msgspec.json.encode(value)).decode()
+
+
+def table(head: Sequence[str], rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    if rows:
+        widths = [max(map(len, column)) for column in zip(head, *rows, strict=True)]
+        yield ""
+        for row in (head, *rows):
+            line = "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
+            # A subscriber's error text must not drive the terminal.
+            yield "".join(character if character.isprintable() else "?" for character in line)

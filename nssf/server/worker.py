@@ -1,0 +1,98 @@
+"""One serving process: its store, its state, the two services, and the background loops."""
+
+import contextlib
+import gc
+import socket
+import sys
+from collections.abc import AsyncIterator
+from dataclasses import dataclass
+
+from nssf.api.app import service_app
+from nssf.api.availability import availability_routes
+from nssf.api.callbacks import callback_routes
+from nssf.api.selection import SelectionEndpoint
+from nssf.metrics import NssfMetrics
+from nssf.peers.home import HomeNssfClient
+from nssf.peers.own_address import OwnAddress
+from nssf.peers.relay import ReplacementRelay
+from nssf.peers.sbi import SbiClient
+from nssf.services.authorization import NfAuthorizer
+from nssf.services.availability import AvailabilityService
+from nssf.services.notifier import EventNotifier
+from nssf.services.sender import NotificationSender
+from nssf.settings import NssfFile
+from nssf.state.manager import StateManager
+from nssf.state.records import TABLES
+from shared import logs
+from shared.http.admission import AdmissionMiddleware
+from shared.http.client import HttpClient
+from shared.http.serve import serving
+from shared.running import background, forever, raise_file_limit
+from shared.store import Store
+
+# While a thread builds a snapshot, the event loop waits this long for the interpreter after each system call.
+_SWITCH_SECONDS = 0.0005
+# With Python's 700, the requests in flight alone bring on a full collection every few seconds, which stalls them all.
+_ALLOCATIONS_PER_COLLECTION = 10_000
+
+
+@dataclass(frozen=True)
+class Worker:
+    """The parts of one serving process that a reload and the admin listener need."""
+
+    manager: StateManager
+    metrics: NssfMetrics
+    availability: AvailabilityService
+    sbi: SbiClient
+    own_address: OwnAddress
+    authorizer: NfAuthorizer
+    admission: AdmissionMiddleware
+
+    async def reload(self, file: NssfFile) -> None:
+        verifier = self.authorizer.verifier_for(file)
+        await self.manager.reload(file)
+        self.authorizer.verifier = verifier
+        self.admission.shedder.capacity = file.nssf.capacity
+        logs.configure(file.nssf.log)
+
+
+@contextlib.asynccontextmanager
+async def running_worker(file: NssfFile, instance_id: str, listener: socket.socket) -> AsyncIterator[Worker]:
+    """Serves while the block runs."""
+    settings, server, metrics = file.nssf, f"NSSF-{instance_id}", NssfMetrics()
+    client_tls = settings.tls and settings.tls.client
+    raise_file_limit()
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+    async with (
+        HttpClient(server, http2=True, tls=client_tls) as nf_client,
+        HttpClient(server, tls=client_tls) as key_client,
+        Store.open(settings.store, TABLES) as store,
+    ):
+        authorizer = NfAuthorizer(file, instance_id, key_client)
+        manager = await StateManager.start(store, file)
+        sbi, own_address = SbiClient(nf_client, instance_id, settings.nrf, settings.scp), OwnAddress(settings, store)
+        availability, homes = AvailabilityService(manager), HomeNssfClient(sbi)
+        relay, notifier = (
+            ReplacementRelay(manager, sbi, homes, own_address),
+            EventNotifier(manager, NotificationSender(sbi), metrics),
+        )
+        app = service_app(
+            server,
+            metrics,
+            availability_routes(availability, authorizer, settings.advertised),
+            callback_routes(own_address, availability, relay),
+        )
+        admission = AdmissionMiddleware(app, settings.capacity, metrics.note_not_admitted)
+        selection = SelectionEndpoint(admission, manager, authorizer, homes, metrics)
+        async with (
+            contextlib.aclosing(homes),
+            background(
+                forever("notifying", notifier.lead),
+                forever("following home NSSFs", relay.lead),
+                forever("following validity windows", manager.follow_windows),
+            ),
+            serving(admission, listener, settings.server_tls, settings.engine, selection),
+        ):
+            gc.freeze()  # so that no full collection walks the imported modules while selection waits
+            yield Worker(manager, metrics, availability, sbi, own_address, authorizer, admission)

@@ -1,0 +1,1 @@
+"""Transactions and background work: reports, subscriptions, notifications, switches and access tokens."""

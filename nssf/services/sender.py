@@ -1,0 +1,97 @@
+"""Posts one notification. The destination is checked again at every redirect."""
+
+import asyncio
+import contextlib
+import socket
+import weakref
+from collections.abc import AsyncIterator, Sequence
+from typing import NamedTuple
+from urllib.parse import urlsplit
+
+from nssf.destinations import Allowed, parse_address, why_forbidden
+from nssf.peers.sbi import SbiClient
+from shared.http.app import JSON
+from shared.http.client import Unreachable, describe, retry_after
+
+_HEADERS = {"3gpp-Sbi-Callback": "Nnssf_NSSAIAvailability_Notification", "content-type": JSON}
+_AT_ONCE_PER_HOST = 16
+_SLOW_SECONDS = 0.2  # after this, a request no longer counts toward its host's limit
+_RESOLVE_SECONDS = 5
+_MAX_ANSWER = 64 * 1024
+
+
+class DeliveryResult(NamedTuple):
+    """The result of posting one notification; `error` is empty on success."""
+
+    error: str = ""
+    gone: bool = False
+    retry_after: float = 0
+
+
+class NotificationSender:
+    """Posts notifications, with a limit on the concurrent requests to each host."""
+
+    def __init__(self, sbi: SbiClient) -> None:
+        self._sbi = sbi
+        self._slots: weakref.WeakValueDictionary[str, asyncio.Semaphore] = weakref.WeakValueDictionary()
+        self._pace = asyncio.Lock()
+
+    async def post(self, uri: str, body: bytes, allowed: Sequence[Allowed] | None) -> DeliveryResult:
+        async def guard(url: str) -> Sequence[str]:
+            # We connect to the addresses that were checked, so a second DNS answer cannot bypass the check.
+            addresses = [] if why_forbidden(url, allowed) or self._sbi.scp else await _resolve(url)
+            if reason := why_forbidden(url, allowed, addresses):
+                raise Unreachable(f"the callback {reason}", sent=False)
+            return addresses
+
+        try:
+            async with self._slot(urlsplit(uri).netloc):
+                response = await self._sbi.call(
+                    "POST", uri, body=body, headers=_HEADERS, guard=guard, limit=_MAX_ANSWER
+                )
+        except Unreachable as error:
+            return DeliveryResult(str(error))
+        if response.is_success:
+            return DeliveryResult()
+        # A proxy on the way names itself in its own errors (TS 29.500 clause 6.10.8.2).
+        gone = response.status_code == 404 and not response.headers.get("server", "").startswith(("SCP-", "SEPP-"))
+        return DeliveryResult(f"it answered {describe(response)}", gone, retry_after(response) or 0)
+
+    @contextlib.asynccontextmanager
+    async def _slot(self, host: str) -> AsyncIterator[None]:
+        slots = self._slots.setdefault(host, asyncio.Semaphore(_AT_ONCE_PER_HOST))
+        await slots.acquire()
+        held = [slots]
+
+        def release() -> None:
+            if held:
+                held.pop().release()
+
+        def widen() -> None:
+            """Each stalled request frees two slots, so that even thousands delay the rest by about a second."""
+            release()
+            slots.release()
+
+        timer = None
+        try:
+            # Start one request in each iteration of the event loop, so that selection is served in between.
+            async with self._pace:
+                await asyncio.sleep(0)
+            timer = asyncio.get_running_loop().call_later(_SLOW_SECONDS, widen)
+            yield
+        finally:
+            release()
+            if timer:
+                timer.cancel()
+
+
+async def _resolve(url: str) -> list[str]:
+    host = urlsplit(url).hostname or ""
+    if parse_address(host):
+        return []
+    try:
+        async with asyncio.timeout(_RESOLVE_SECONDS):
+            found = await asyncio.get_running_loop().getaddrinfo(host, None, type=socket.SOCK_STREAM)
+    except (OSError, UnicodeError):
+        raise Unreachable(f"the name {host} does not resolve", sent=False) from None
+    return list(dict.fromkeys(str(entry[4][0]) for entry in found))

@@ -1,0 +1,1 @@
+"""The stored records, and the in-memory state that is kept current from them."""
