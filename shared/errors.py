@@ -1,4 +1,4 @@
-"""The failure that a person can act on."""
+"""The base class of errors that the user can correct."""
 
 
 class Failure(Exception):

@@ -16,7 +16,7 @@ _KEPT_AT_EACH_END = 250
 
 
 class ConfigError(Failure):
-    """One line for each fault: file, line, key and the fix."""
+    """The file is not valid. The message has a line for each error, with its place and its fix."""
 
     exit_code = 2
 
@@ -38,21 +38,21 @@ def load(path: Path, declared: type[File]) -> tuple[File, list[str]]:
         root = read_yaml(path)
     except YamlError as error:
         raise ConfigError(show(path, Diagnostic(error.line, "", str(error)))) from None
-    shape = type_info(declared)
+    info = type_info(declared)
     if isinstance(root, MappingNode):
-        foreign = set(SERVER_SECTIONS) - keys_of(shape.kind).keys()
+        foreign = set(SERVER_SECTIONS) - keys_of(info.kind).keys()
         root = MappingNode(root.line, [(key, value) for key, value in root.pairs if key.text not in foreign])
     binder = Binder(path.absolute().parent, os.environ)
-    file: File = binder.document(shape, root)
-    findings = sorted(set(binder.findings))
-    if errors := [show(path, finding) for finding in findings if not finding.warning]:
+    file: File = binder.document(info, root)
+    diagnostics = sorted(set(binder.diagnostics))
+    if errors := [show(path, diagnostic) for diagnostic in diagnostics if not diagnostic.warning]:
         raise ConfigError("\n".join(errors))
-    return file, [show(path, finding) for finding in findings]
+    return file, [show(path, diagnostic) for diagnostic in diagnostics]
 
 
-def show(path: Path, finding: Diagnostic) -> str:
-    place = f"{path}:{finding.line}" if finding.line else str(path)
-    parts = (place, "warning" if finding.warning else "", finding.key, finding.message)
+def show(path: Path, diagnostic: Diagnostic) -> str:
+    place = f"{path}:{diagnostic.line}" if diagnostic.line else str(path)
+    parts = (place, "warning" if diagnostic.warning else "", diagnostic.key, diagnostic.message)
     return ": ".join(_one_line(part) for part in parts if part)
 
 

@@ -44,7 +44,7 @@ class RateLimitedLogger:
         self._second = self._written = self._skipped = 0
 
     def skips(self) -> bool:
-        """Whether a line would be left out now, and counts it if so: ask before making a costly one."""
+        """Says whether a line would be dropped now, and counts it if so. Call it before building a costly line."""
         if (second := int(time.monotonic())) != self._second:
             self._second, self._written = second, 0
         self._skipped += (full := self._written >= self._per_second)

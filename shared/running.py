@@ -1,4 +1,4 @@
-"""The life of a server process: signals, background tasks and retries."""
+"""Signals, background tasks and retries."""
 
 import asyncio
 import contextlib
@@ -15,7 +15,7 @@ logger = logging.getLogger(__name__)
 
 
 class SignalHandlers:
-    """Make one first thing: SIGHUP would end a process that is still starting."""
+    """Handles SIGTERM, SIGINT and SIGHUP. Create it first, or a SIGHUP would end a process that is starting."""
 
     def __init__(self) -> None:
         self.stop = asyncio.Event()

@@ -12,6 +12,8 @@ from shared.file.fields import Count, Parser, Seconds, Violation, parse_url
 
 
 class Address(NamedTuple):
+    """A host and a port."""
+
     host: str
     port: int
 
@@ -62,7 +64,7 @@ StoreLocation = Annotated[
 
 
 def missing_files(section: object) -> Iterator[Violation]:
-    """Only warnings: a file is often checked on another machine than the one that serves it."""
+    """Warns of paths that do not exist. They are no errors, since a file is often checked on another machine."""
     for key, value in vars(section).items():
         # Path.is_file raises for a folder that we may not enter, and for a name that is too long.
         if isinstance(value, Path) and not os.path.isfile(value):  # noqa: PTH113
@@ -71,6 +73,8 @@ def missing_files(section: object) -> Iterator[Violation]:
 
 @dataclass(frozen=True, kw_only=True)
 class ServerTls:
+    """The TLS settings of a listener."""
+
     cert: Annotated[Path, "The listener's certificate chain, in PEM."]
     key: Annotated[Path, "Its private key, in PEM."]
     client_ca: Annotated[Path | None, "Require client certificates signed by this CA."] = None
@@ -81,6 +85,8 @@ class ServerTls:
 
 @dataclass(frozen=True, kw_only=True)
 class ClientTls:
+    """The TLS settings of outgoing connections."""
+
     ca: Annotated[Path | None, "The CA that peers are verified against. Absent: the system's."] = None
     verify: Annotated[bool, "Set false to accept any peer certificate."] = True
     cert: Annotated[Path | None, "Our certificate chain, in PEM."] = None
@@ -96,6 +102,8 @@ class ClientTls:
 
 @dataclass(frozen=True, kw_only=True)
 class AdminSettings:
+    """The settings of the admin listener."""
+
     listen: Annotated[Listen, "The address of the console, the metrics and the admin API."]
     token: Annotated[str | None, "A bearer token to require. Needed anywhere but on loopback."] = None
     tls: ServerTls | None = None
@@ -109,13 +117,15 @@ class AdminSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class LogSettings:
+    """The level and format of the log."""
+
     level: Annotated[Literal["debug", "info", "warning", "error"], "The least that is written."] = "info"
     format: Annotated[Literal["text", "json"], "One line for each event, on standard error."] = "text"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Capacity:
-    """What one process takes on before it sheds load."""
+    """The load that one process accepts before it refuses requests."""
 
     rate: Annotated[Count | None, "Requests a second. Absent: as many as it can answer."] = None
     concurrent: Annotated[Count, "Requests in progress at once."] = 2000

@@ -24,7 +24,7 @@ config_option = click.option(
 
 
 class _Commands(click.Group):
-    """Ends with a message and no traceback when a person can mend the cause."""
+    """Prints a Failure as a message, with no traceback."""
 
     def invoke(self, context: click.Context) -> Any:
         try:

@@ -25,6 +25,8 @@ _MAX_ERRORS = 50
 
 @dataclass(frozen=True, order=True)
 class Diagnostic:
+    """An error or warning, with its line and key."""
+
     line: int
     key: str
     message: str
@@ -36,7 +38,7 @@ class _TooManyErrors(Exception):
 
 
 def suggestion(word: str, known: Collection[str], lead: str) -> str:
-    """The fix for a word that is not known."""
+    """Suggests the closest known word for an unknown one."""
     by_lower = {name.lower(): name for name in known}
     if close := difflib.get_close_matches(word.lower(), by_lower, n=1):
         return f"did you mean {by_lower[close[0]]}?"
@@ -45,73 +47,77 @@ def suggestion(word: str, known: Collection[str], lead: str) -> str:
 
 
 class Binder:
+    """Converts one YAML document into its declared type."""
+
     def __init__(self, folder: Path, environment: Mapping[str, str]) -> None:
-        self.findings: list[Diagnostic] = []
+        self.diagnostics: list[Diagnostic] = []
         self._errors = 0
         self._folder = folder
         self._environment = environment
         self._references: list[tuple[Reference, object, Node, KeyPath]] = []
         self._sections: list[tuple[Any, Node, KeyPath]] = []
 
-    def document(self, shape: TypeInfo, root: Node) -> Any:
-        """The whole file; use it only if `findings` has nothing but warnings."""
+    def document(self, info: TypeInfo, root: Node) -> Any:
+        """The whole file; use it only if `diagnostics` has nothing but warnings."""
         try:
-            value = self._bind(shape, root, ())
+            value = self._bind(info, root, ())
             if not self._errors:
                 self._check_references(value)
             if not self._errors:
                 for section, node, path in self._sections:
-                    for fault in section.violations():
-                        self._note(_descend(node, fault.path), path + fault.path, fault.message, fault.warning)
+                    for violation in section.violations():
+                        self._report(
+                            _descend(node, violation.path), path + violation.path, violation.message, violation.warning
+                        )
         except _TooManyErrors:
-            self.findings.append(Diagnostic(0, "", f"has many faults; these are the first {_MAX_ERRORS}"))
+            self.diagnostics.append(Diagnostic(0, "", f"has many faults; these are the first {_MAX_ERRORS}"))
             return _FAILED
         return value
 
-    def _note(self, node: Node, path: KeyPath, message: str, warning: bool = False) -> Any:
+    def _report(self, node: Node, path: KeyPath, message: str, warning: bool = False) -> Any:
         key = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in path)
-        self.findings.append(Diagnostic(node.line, key.removeprefix("."), message, warning))
+        self.diagnostics.append(Diagnostic(node.line, key.removeprefix("."), message, warning))
         self._errors += not warning
         if self._errors >= _MAX_ERRORS:
             raise _TooManyErrors
         return _FAILED
 
-    def _bind(self, shape: TypeInfo, node: Node, path: KeyPath, name: object = None) -> Any:
+    def _bind(self, info: TypeInfo, node: Node, path: KeyPath, name: object = None) -> Any:
         try:
-            if shape.written:
-                return self._scalar(shape, node, path)
-            if shape.kind is types.UnionType:
-                return self._words_or_other(shape, node, path)
-            if shape.kind in (tuple, frozenset):
-                return self._list(shape, node, path)
-            if shape.kind is dict:
-                return self._named(shape, node, path)
-            if dataclasses.is_dataclass(shape.kind):
-                return self._section(shape.kind, node, path, name)
-            return self._scalar(shape, node, path)
+            if info.parser:
+                return self._scalar(info, node, path)
+            if info.kind is types.UnionType:
+                return self._words_or_other(info, node, path)
+            if info.kind in (tuple, frozenset):
+                return self._list(info, node, path)
+            if info.kind is dict:
+                return self._named(info, node, path)
+            if dataclasses.is_dataclass(info.kind):
+                return self._section(info.kind, node, path, name)
+            return self._scalar(info, node, path)
         except ValueError as error:
-            return self._note(node, path, str(error))
+            return self._report(node, path, str(error))
 
-    def _words_or_other(self, shape: TypeInfo, node: Node, path: KeyPath) -> Any:
-        words, other = shape.arguments
+    def _words_or_other(self, info: TypeInfo, node: Node, path: KeyPath) -> Any:
+        words, other = info.arguments
         if isinstance(node, ScalarNode) and node.text.lower() in words.arguments:
             return node.text.lower()
         return self._bind(other, node, path)
 
-    def _list(self, shape: TypeInfo, node: Node, path: KeyPath) -> Any:
+    def _list(self, info: TypeInfo, node: Node, path: KeyPath) -> Any:
         items = node.items if isinstance(node, SequenceNode) else [] if isinstance(node, NullNode) else [node]
-        return shape.kind(self._bind(shape.arguments[0], item, (*path, i)) for i, item in enumerate(items))
+        return info.kind(self._bind(info.arguments[0], item, (*path, i)) for i, item in enumerate(items))
 
-    def _named(self, shape: TypeInfo, node: Node, path: KeyPath) -> dict[Any, Any]:
+    def _named(self, info: TypeInfo, node: Node, path: KeyPath) -> dict[Any, Any]:
         entries: dict[Any, Any] = {}
         lines: dict[Any, int] = {}
         for key, value in _pairs(node):
             here = (*path, key.text)
-            name = self._bind(shape.arguments[0], key, here)
+            name = self._bind(info.arguments[0], key, here)
             if name in lines and name is not _FAILED:
-                self._note(key, here, f"is already given on line {lines[name]}; keep one")
+                self._report(key, here, f"is already given on line {lines[name]}; keep one")
             lines[name] = key.line
-            entries[name] = self._bind(shape.arguments[1], _at_key(key, value), here, name)
+            entries[name] = self._bind(info.arguments[1], _at_key(key, value), here, name)
         return entries
 
     def _section(self, section: Any, node: Node, path: KeyPath, name: object) -> Any:
@@ -123,8 +129,8 @@ class Binder:
             if word in written:
                 values[word] = self._value(key, written[word], (*path, word))
             elif key.required and not misspelt:
-                hint = key.shape.marker(str) or ""
-                self._note(node, (*path, word), f"is missing; add it. {hint}".strip())
+                hint = key.info.marker(str) or ""
+                self._report(node, (*path, word), f"is missing; add it. {hint}".strip())
             elif not key.required:
                 values[word] = self._default(key.default)
         if self._errors > errors_before:
@@ -149,51 +155,51 @@ class Binder:
         for key, value in _pairs(node):
             here = (*path, key.text)
             if key.text not in known:
-                self._note(key, here, f"unknown key; {suggestion(key.text, known, 'the keys here are')}")
+                self._report(key, here, f"unknown key; {suggestion(key.text, known, 'the keys here are')}")
             elif key.text in written:
-                self._note(key, here, f"is already given on line {written[key.text].line}; keep one")
+                self._report(key, here, f"is already given on line {written[key.text].line}; keep one")
             else:
                 written[key.text] = _at_key(key, value)
         return written
 
     def _value(self, key: KeyInfo, node: Node, path: KeyPath) -> Any:
         is_empty = isinstance(node, NullNode) or (isinstance(node, SequenceNode) and not node.items)
-        if is_empty and not key.shape.written and key.shape.kind in (tuple, frozenset, types.UnionType):
+        if is_empty and not key.info.parser and key.info.kind in (tuple, frozenset, types.UnionType):
             if key.required:
-                return self._note(node, path, "is empty; list at least one")
+                return self._report(node, path, "is empty; list at least one")
             if key.default is None:
                 # An empty list could mean "none" as well as "no limit".
-                return self._note(node, path, "is empty; list at least one, or leave the key out to mean all")
-        return self._bind(key.shape, node, path)
+                return self._report(node, path, "is empty; list at least one, or leave the key out to mean all")
+        return self._bind(key.info, node, path)
 
-    def _scalar(self, shape: TypeInfo, node: Node, path: KeyPath) -> Any:
-        if isinstance(node, MappingNode) and shape.written and shape.written.parts:
-            text = self._short_form(shape.written, node, path)
+    def _scalar(self, info: TypeInfo, node: Node, path: KeyPath) -> Any:
+        if isinstance(node, MappingNode) and info.parser and info.parser.parts:
+            text = self._short_form(info.parser, node, path)
         else:
             text = self._text(node)
-        value = self._parse(shape, text)
-        if (bounds := shape.bounds) and not bounds.least <= value <= bounds.most:
+        value = self._parse(info, text)
+        if (bounds := info.bounds) and not bounds.least <= value <= bounds.most:
             raise ValueError(f"{text} is out of range; write a number from {bounds.least:,} to {bounds.most:,}")
-        if shape.refers:
-            self._references.append((shape.refers, value, node, path))
+        if info.reference:
+            self._references.append((info.reference, value, node, path))
         return value
 
-    def _parse(self, shape: TypeInfo, text: str) -> Any:
-        if shape.kind is Literal:
-            choices = {str(choice).lower(): choice for choice in shape.arguments}
+    def _parse(self, info: TypeInfo, text: str) -> Any:
+        if info.kind is Literal:
+            choices = {str(choice).lower(): choice for choice in info.arguments}
             if text.lower() not in choices:
                 raise ValueError(f"{text!r} is not a choice here; write one of {', '.join(choices)}")
             return choices[text.lower()]
-        if not shape.written and not text:
+        if not info.parser and not text:
             raise ValueError("is empty; write a path")
-        value = shape.written.parse(text) if shape.written else Path(text)
+        value = info.parser.parse(text) if info.parser else Path(text)
         return self._folder / value if isinstance(value, Path) else value
 
-    def _short_form(self, written: Parser, node: MappingNode, path: KeyPath) -> str:
-        parts = self._known_pairs(node, written.parts, path)
-        if written.parts[0] not in parts:
-            raise ValueError(f"has no {written.parts[0]}; add it")
-        return "-".join(self._text(parts[name]) for name in written.parts if name in parts)
+    def _short_form(self, parser: Parser, node: MappingNode, path: KeyPath) -> str:
+        parts = self._known_pairs(node, parser.parts, path)
+        if parser.parts[0] not in parts:
+            raise ValueError(f"has no {parser.parts[0]}; add it")
+        return "-".join(self._text(parts[name]) for name in parser.parts if name in parts)
 
     def _text(self, node: Node) -> str:
         if isinstance(node, NullNode):
@@ -218,10 +224,10 @@ class Binder:
 
     def _check_references(self, root: Any) -> None:
         names = functools.cache(lambda section: dict.fromkeys(getattr(root, section)))
-        for refers, value, node, path in self._references:
-            if value not in (known := names(refers.section)):
+        for reference, value, node, path in self._references:
+            if value not in (known := names(reference.section)):
                 fix = suggestion(str(value), [str(name) for name in known], "add it there, or use one of")
-                self._note(node, path, f"{str(value)!r} is not under {refers.section}; {fix}")
+                self._report(node, path, f"{str(value)!r} is not under {reference.section}; {fix}")
 
 
 def _pairs(node: Node) -> list[tuple[ScalarNode, Node]]:

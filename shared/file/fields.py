@@ -1,4 +1,4 @@
-"""The vocabulary in which sections of the network file are declared.
+"""The types and markers with which sections of the network file are declared.
 
 A section is a frozen dataclass. Each field's type says how it is read; `Annotated` adds a description
 (a plain string) and the markers below. A `violations()` method, if any, checks what spans several keys.
@@ -18,7 +18,7 @@ SERVER_SECTIONS = ("nssf", "snsce")
 
 @dataclass(frozen=True)
 class Parser:
-    """Read with this function, which raises ValueError with the fix."""
+    """Marks a field as read by this function, which raises a ValueError that names the fix."""
 
     parse: Callable[[str], object]
     # The keys of the long form, as in {mcc: 001, mnc: 01}; joined by hyphens they are the short one.
@@ -27,20 +27,22 @@ class Parser:
 
 @dataclass(frozen=True)
 class Bounds:
+    """Marks a number with its allowed range."""
+
     least: float
     most: float
 
 
 @dataclass(frozen=True)
 class Reference:
-    """The value is one of those under this top-level key of the file."""
+    """Marks a field whose value must be listed under this top-level key of the file."""
 
     section: str
 
 
 @dataclass(frozen=True)
 class FromKey:
-    """The field is not written; it is the key that the section stands under."""
+    """Marks a field whose value is the key of its section."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""A declared type, taken apart once for both the reader and the JSON Schema."""
+"""Inspects the declared types, for both the reader and the JSON Schema."""
 
 import dataclasses
 import functools
@@ -15,10 +15,12 @@ Marker = TypeVar("Marker")
 
 @dataclass(frozen=True)
 class TypeInfo:
+    """A declared type with its arguments and markers."""
+
     kind: Any  # a class, or the origin of a generic: tuple, frozenset, dict, Literal, UnionType
-    arguments: tuple[Any, ...]  # the Shapes within it, or the words of a Literal
+    arguments: tuple[Any, ...]  # the TypeInfos within it, or the words of a Literal
     markers: tuple[object, ...]
-    written: Parser | None
+    parser: Parser | None
 
     def marker(self, kind: type[Marker]) -> Marker | None:
         return _last(self.markers, kind)
@@ -28,13 +30,15 @@ class TypeInfo:
         return self.marker(Bounds)
 
     @functools.cached_property
-    def refers(self) -> Reference | None:
+    def reference(self) -> Reference | None:
         return self.marker(Reference)
 
 
 @dataclass(frozen=True)
 class KeyInfo:
-    shape: TypeInfo
+    """A key of a section: its type and its default."""
+
+    info: TypeInfo
     required: bool
     default: object
 
@@ -70,7 +74,7 @@ def _fields(section: Any) -> dict[str, KeyInfo]:
 
 @functools.cache
 def keys_of(section: Any) -> dict[str, KeyInfo]:
-    return {name: key for name, key in _fields(section).items() if not key.shape.marker(FromKey)}
+    return {name: key for name, key in _fields(section).items() if not key.info.marker(FromKey)}
 
 
 def named_by_key(section: Any) -> list[str]:

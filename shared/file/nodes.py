@@ -31,15 +31,21 @@ _SYNTAX_FIXES = (
 
 
 class ScalarNode(Struct, frozen=True, gc=False):
+    """A YAML scalar, as text."""
+
     line: int
     text: str
 
 
 class NullNode(Struct, frozen=True, gc=False):
+    """A YAML null, or a missing value."""
+
     line: int
 
 
 class SequenceNode(Struct, frozen=True):
+    """A YAML sequence."""
+
     line: int
     items: list["Node"]
 

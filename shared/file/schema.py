@@ -25,28 +25,28 @@ def file_schema(*declared: type) -> Schema:
     return head | schemas[0] | {"properties": properties, "required": ["plmns", "slices"]}
 
 
-def _schema(shape: TypeInfo) -> Schema:
-    description = shape.marker(str)
-    return ({"description": description} if description else {}) | _structure(shape)
+def _schema(info: TypeInfo) -> Schema:
+    description = info.marker(str)
+    return ({"description": description} if description else {}) | _structure(info)
 
 
-def _structure(shape: TypeInfo) -> Schema:
-    if shape.kind is Literal:
-        return {"anyOf": [{"enum": list(shape.arguments)}, {"type": "string", "pattern": _any_case(shape.arguments)}]}
-    if shape.kind is types.UnionType and not shape.written:
-        return {"anyOf": [_schema(choice) for choice in shape.arguments]}
-    if shape.kind in (tuple, frozenset):
-        item = _schema(shape.arguments[0])
+def _structure(info: TypeInfo) -> Schema:
+    if info.kind is Literal:
+        return {"anyOf": [{"enum": list(info.arguments)}, {"type": "string", "pattern": _any_case(info.arguments)}]}
+    if info.kind is types.UnionType and not info.parser:
+        return {"anyOf": [_schema(choice) for choice in info.arguments]}
+    if info.kind in (tuple, frozenset):
+        item = _schema(info.arguments[0])
         return {"anyOf": [{"type": ["array", "null"], "items": item}, item]}
-    if shape.kind is dict:
-        return _MAPPING_OR_EMPTY | {"additionalProperties": _schema(shape.arguments[1])}
-    if shape.written and shape.written.parts:
-        parts = {name: {"type": _SCALAR} for name in shape.written.parts}
+    if info.kind is dict:
+        return _MAPPING_OR_EMPTY | {"additionalProperties": _schema(info.arguments[1])}
+    if info.parser and info.parser.parts:
+        parts = {name: {"type": _SCALAR} for name in info.parser.parts}
         return {"type": [*_SCALAR, "object"], "properties": parts, "additionalProperties": False}
-    if dataclasses.is_dataclass(shape.kind) and not shape.written:
-        return _section(shape.kind)
-    schema: Schema = {"type": _JSON_TYPES.get(shape.kind, _SCALAR)}
-    if bounds := shape.bounds:
+    if dataclasses.is_dataclass(info.kind) and not info.parser:
+        return _section(info.kind)
+    schema: Schema = {"type": _JSON_TYPES.get(info.kind, _SCALAR)}
+    if bounds := info.bounds:
         schema |= {"minimum": bounds.least, "maximum": bounds.most}
     return schema
 
@@ -60,7 +60,7 @@ def _any_case(words: tuple[object, ...]) -> str:
 def _section(section: Any) -> Schema:
     keys = keys_of(section)
     properties = {
-        name: _schema(key.shape) | ({"default": key.default} if isinstance(key.default, str | int | float) else {})
+        name: _schema(key.info) | ({"default": key.default} if isinstance(key.default, str | int | float) else {})
         for name, key in keys.items()
     }
     required = [name for name, key in keys.items() if key.required]

@@ -1,4 +1,4 @@
-"""What every request passes on its way to Quart: health probes, shedding and the limits on size and time.
+"""The middleware in front of Quart: health probes, load shedding and the limits on size and time.
 
 Quart gets a body that has fully arrived and is never told of a disconnect, so a handler is never
 cancelled halfway through a change.
@@ -22,7 +22,7 @@ from shared.wire.problem import Problem, too_large, try_later
 MAX_QUERY = 16 * 1024
 _MAX_BUFFERED = 4 * MAX_BODY  # of all bodies together
 _ALWAYS_BUFFERED = 16 * 1024  # so that large uploads do not shut out small requests
-_SILENCE_SECONDS = 2
+_READ_TIMEOUT = 2
 _HEALTHY = answer(200, "application/json", b'{"status":"ok"}')
 
 
@@ -31,13 +31,15 @@ class _Disconnected(Exception):
 
 
 class AdmissionMiddleware:
+    """Answers health probes, and admits or refuses every other request."""
+
     def __init__(
         self,
         app: Quart,
         capacity: Capacity | None = None,
         on_refusal: Callable[[Problem], None] | None = None,
     ) -> None:
-        """`on_refusal` hears of the requests that never reach the app."""
+        """`on_refusal` is called for each request that is refused before it reaches the app."""
         self._ready = True
         self.shedder = LoadShedder(capacity or Capacity())
         self.server = app.name
@@ -56,7 +58,7 @@ class AdmissionMiddleware:
             if scope["path"] in ("/healthz", "/readyz") and scope["method"] in ("GET", "HEAD"):
                 await self._probe(scope["path"], send)
             else:
-                await self._pass_on(scope, body, send)
+                await self._forward(scope, body, send)
         except Problem as problem:
             await self._refuse(problem, body, send)
         except _Disconnected:
@@ -75,7 +77,7 @@ class AdmissionMiddleware:
         for message in _HEALTHY:
             await send(message)
 
-    async def _pass_on(self, scope: Scope, body: "_Body", send: Send) -> None:
+    async def _forward(self, scope: Scope, body: "_Body", send: Send) -> None:
         check_query_length(scope["query_string"])
         self.shedder.admit(scope)
         self.shedder.in_progress += 1
@@ -142,7 +144,7 @@ class _Body:
         with contextlib.suppress(TimeoutError, _Disconnected):
             async with asyncio.timeout(seconds):
                 while not self.complete:
-                    await asyncio.wait_for(self.read_more(), _SILENCE_SECONDS)
+                    await asyncio.wait_for(self.read_more(), _READ_TIMEOUT)
 
     async def replay(self) -> Message:
         if self._content is None:

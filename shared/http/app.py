@@ -31,7 +31,7 @@ _store_failures = RateLimitedLogger(__name__, logging.WARNING, per_second=1)
 
 
 def make_app(server: str) -> Quart:
-    """Serve it behind an `Edge`. `server` is the Server header of its errors."""
+    """Serve it behind an `AdmissionMiddleware`. `server` is the Server header of its errors."""
     app = Quart(__name__, static_folder=None)
     app.name = server
     app.config.update(MAX_CONTENT_LENGTH=None, RESPONSE_TIMEOUT=30, PROVIDE_AUTOMATIC_OPTIONS=False)

@@ -1,4 +1,4 @@
-"""The little of ASGI that is used without Quart."""
+"""ASGI types and responses, for the code that runs in front of Quart."""
 
 import functools
 from collections.abc import Awaitable, Callable, Iterable

@@ -32,6 +32,8 @@ class Unreachable(Failure):
 
 
 class AuthProvider(Protocol):
+    """Supplies the Authorization header of outgoing requests."""
+
     async def authorization(self) -> str:
         """The value of the Authorization header."""
 
@@ -42,7 +44,7 @@ class AuthProvider(Protocol):
 class _Connection:
     """Carries one request at a time.
 
-    httpx's own pool multiplexes HTTP/2 so that a stalled stream can hold back the answers of others and one
+    We keep our own pool because httpx's multiplexes HTTP/2 so that a stalled stream can hold back the answers of others and one
     timeout fails them all, and it scans every connection for every request.
     """
 
@@ -74,6 +76,8 @@ class _Connection:
 
 
 class HttpClient:
+    """Sends requests over a pool of connections."""
+
     def __init__(
         self, user_agent: str, *, http2: bool = False, tls: ClientTls | None = None, timeout: float = 5
     ) -> None:

@@ -13,7 +13,7 @@ from granian.net import SocketHolder  # type: ignore[attr-defined]
 from granian.server.embed import Server
 
 from shared.http.asgi import App
-from shared.http.serve import BACKLOG, CLOSE_SECONDS, HEAD_SECONDS, MAX_HEAD
+from shared.http.limits import BACKLOG, CLOSE_SECONDS, HEAD_SECONDS, MAX_HEAD
 from shared.http.tls import server_context
 from shared.running import cancel
 from shared.settings import ServerTls

@@ -1,4 +1,9 @@
-"""Hypercorn, made fit for connections that last for days. Its internals are touched only here."""
+"""Serves on Hypercorn, whose internals are touched only here.
+
+It is the only maintained HTTP/2 server in pure Python, and so the only one that takes the unescaped JSON that some
+AMFs put in a query. It has no setting for the changes below: idle connections stay open, an error in one stream
+does not close the connection, and a shutdown loses no request.
+"""
 
 import asyncio
 import contextlib
@@ -22,7 +27,7 @@ from hypercorn.protocol.h11 import H11Protocol
 from hyperframe.frame import GoAwayFrame
 
 from shared.http.asgi import App
-from shared.http.serve import BACKLOG, CLOSE_SECONDS, HEAD_SECONDS, MAX_HEAD
+from shared.http.limits import BACKLOG, CLOSE_SECONDS, HEAD_SECONDS, MAX_HEAD
 from shared.http.tls import server_context
 from shared.running import cancel
 from shared.settings import ServerTls
@@ -81,7 +86,7 @@ hypercorn.protocol.H2Protocol = _Http2  # type: ignore[attr-defined,assignment]
 
 
 class _Connection(TCPServer):
-    """Hypercorn times each idle spell. We have one watch instead, for as long as the client is there."""
+    """Replaces Hypercorn's idle timeout with one task that watches for a stalled request or a shutdown."""
 
     async def protocol_send(self, event: Event) -> None:
         if not isinstance(event, Updated):
@@ -121,7 +126,7 @@ def _config() -> Config:
     config.keep_alive_max_requests = sys.maxsize
     config.include_server_header = False
     config.h11_max_incomplete_size = config.h2_max_header_list_size = MAX_HEAD
-    # A bounded queue blocks the whole connection when an app answers without reading. The edge reads at once.
+    # A bounded queue blocks the whole connection when an app answers without reading. Ours reads at once.
     config.max_app_queue_size = 0
     config.errorlog = logging.getLogger("hypercorn")
     return config
@@ -132,14 +137,14 @@ async def serve_with_hypercorn(app: App, listener: socket.socket, tls: ServerTls
     loop, config, context = asyncio.get_running_loop(), _config(), WorkerContext(None)
     connections: set[asyncio.Task[None]] = set()
 
-    async def converse(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+    async def serve_connection(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         try:
             await _Connection(ASGIWrapper(app), loop, config, context, {}, reader, writer)
         except Exception as error:
             logger.info("a connection ended on an error: %r", error)
 
     def connected(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        task = loop.create_task(converse(reader, writer))
+        task = loop.create_task(serve_connection(reader, writer))
         connections.add(task)
         task.add_done_callback(connections.discard)
 

@@ -16,6 +16,8 @@ Schema = dict[str, Any]
 
 @dataclass(frozen=True)
 class ApiOperation:
+    """One method on one path, as OpenAPI describes it."""
+
     method: str
     path: str  # with its variables as {name}
     summary: str

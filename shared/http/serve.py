@@ -9,18 +9,15 @@ from typing import Literal
 from shared.errors import Failure
 from shared.http.admission import AdmissionMiddleware
 from shared.http.asgi import App
+from shared.http.limits import BACKLOG
 from shared.settings import Address, ServerTls
 
 Engine = Literal["hypercorn", "granian"]
-BACKLOG = 2048
 DRAIN_SECONDS = 10
-CLOSE_SECONDS = 2  # for connections to end once the requests have
-HEAD_SECONDS = 10  # for an HTTP/1.1 request's line and headers
-MAX_HEAD = 128 * 1024  # well above the query limit, so that the refusal is ours and names it
 
 
 class CannotListen(Failure):
-    pass
+    """The address cannot be bound."""
 
 
 def listen(address: Address, *, shared: bool = False) -> socket.socket:
@@ -47,7 +44,7 @@ def listen(address: Address, *, shared: bool = False) -> socket.socket:
 
 @contextlib.asynccontextmanager
 async def serving(
-    edge: AdmissionMiddleware,
+    admission: AdmissionMiddleware,
     listener: socket.socket,
     tls: ServerTls | None = None,
     engine: Engine = "hypercorn",
@@ -55,16 +52,16 @@ async def serving(
 ) -> AsyncIterator[None]:
     """Serves while the block runs; then lets requests finish and closes the listener.
 
-    `front` is a middleware that stands before the edge.
+    `front` is a middleware that sees each request first.
     """
     # Imported here so that a process loads only the engine that it uses.
     if engine == "granian":
         from shared.http.granian_engine import serve_with_granian as serve
     else:
         from shared.http.hypercorn_engine import serve_with_hypercorn as serve
-    async with serve(front or edge, listener, tls):
+    async with serve(front or admission, listener, tls):
         try:
             yield
         finally:
             # Before the engine says GOAWAY: some clients drop their open streams when they see one.
-            await edge.drain(DRAIN_SECONDS)
+            await admission.drain(DRAIN_SECONDS)

@@ -11,6 +11,8 @@ _LOWEST_PRIORITY = 31
 
 
 class LoadShedder:
+    """Refuses requests beyond the configured rate and concurrency."""
+
     def __init__(self, capacity: Capacity) -> None:
         self.capacity = capacity
         self.in_progress = 0

@@ -33,6 +33,8 @@ def covers(areas: frozenset[str] | None, here: frozenset[str]) -> bool:
 
 @dataclass(frozen=True, kw_only=True)
 class Area:
+    """A named set of tracking areas."""
+
     name: Name
     tacs: Annotated[tuple[Annotated[range, Parser(parse_tacs)], ...], "TACs and ranges, as 000100-00010f."]
     plmn: Annotated[ServingPlmn | None, "Absent: the first of plmns."] = None
@@ -41,6 +43,8 @@ class Area:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SliceInstance:
+    """A network slice instance and its NRF."""
+
     id: Annotated[str, "The NSI ID."]
     nrf: Annotated[ApiRoot, "The root URL of the NRF that serves this instance."]
     areas: Areas = None
@@ -49,12 +53,16 @@ class SliceInstance:
 
 @dataclass(frozen=True, kw_only=True)
 class Restriction:
+    """Closes a slice to the roamers of some PLMNs."""
+
     plmns: Annotated[Literal["all"] | frozenset[Plmn], "The home PLMNs that it is closed to, or all."]
     areas: Areas = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Slice:
+    """A network slice, and where and when it is available."""
+
     name: Name
     snssai: Annotated[Snssai, "The S-NSSAI, as 1 or 2-00000a."]
     areas: Areas = None
@@ -82,6 +90,8 @@ class Slice:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class AmfSet:
+    """An AMF set and the slices that it supports."""
+
     id: Name
     amfs: Annotated[tuple[Uuid, ...], "The NF instance IDs of its AMFs."] = ()
     slices: Annotated[frozenset[SliceName] | None, "The slices that it supports. Absent: all."] = None
@@ -91,12 +101,16 @@ class AmfSet:
 
 @dataclass(frozen=True, kw_only=True)
 class RoamingPartner:
+    """The roaming agreement with a home PLMN."""
+
     map: Annotated[dict[Snssai, SliceName], "Home S-NSSAI to serving slice."] = field(default_factory=dict)
     nssf: Annotated[ApiRoot | None, "The root URL of the home NSSF."] = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Network:
+    """The PLMNs, areas, slices, AMF sets and roaming agreements."""
+
     plmns: Annotated[tuple[Plmn, ...], "The serving PLMNs, as [001-01]; the first is the default."]
     areas: Annotated[dict[str, Area], "Named sets of tracking areas."] = field(default_factory=dict)
     slices: Annotated[dict[str, Slice], "The slices, by name."]

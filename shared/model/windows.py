@@ -25,6 +25,8 @@ Moment = Annotated[datetime, Parser(_parse_moment)]
 
 @dataclass(frozen=True, kw_only=True)
 class ValidityWindow:
+    """A period in which a slice is available, which may repeat."""
+
     start: Annotated[Moment, "When the window first opens, as 2027-01-31T08:00:00Z."]
     end: Annotated[Moment, "When it first closes."]
     every: Annotated[Literal["day", "week"] | None, "Repeat it, at the same time in UTC."] = None

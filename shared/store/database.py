@@ -20,6 +20,8 @@ class Sql(Protocol):
 
 
 class Database(Protocol):
+    """The operations that SQLite and PostgreSQL both provide."""
+
     name: str  # safe to show: no password
 
     async def open(self) -> None:
@@ -28,10 +30,10 @@ class Database(Protocol):
     async def close(self) -> None: ...
 
     def reading(self) -> AbstractAsyncContextManager[Sql]:
-        """A consistent view."""
+        """Opens a transaction with a consistent view."""
 
     def writing(self) -> AbstractAsyncContextManager[Sql]:
-        """The only writer among all processes; durable once the block has ended."""
+        """Opens the only write transaction among all processes. It is durable once the block has ended."""
 
     async def wait_for_change(self) -> None:
         """Returns when another process may have written."""

@@ -5,17 +5,21 @@ from typing import NamedTuple
 
 from shared.store.database import Sql
 
-# A deleted record stays as a marker for this many revisions; a reader further behind reads everything.
+# A deleted record stays as a tombstone for this many revisions; a reader further behind reads everything.
 TOMBSTONES_KEPT = 1000
 
 
 class JournalRecord(NamedTuple):
+    """One stored row, as bytes."""
+
     kind: str
     key: str
     value: bytes | None  # None: deleted
 
 
 class ChangeSet(NamedTuple):
+    """The records that changed up to a revision."""
+
     revision: int
     records: list[JournalRecord]
     complete: bool  # these are all the records there are

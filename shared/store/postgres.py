@@ -1,4 +1,4 @@
-"""PostgreSQL, which replicas share: LISTEN/NOTIFY for news, advisory locks for turns."""
+"""PostgreSQL, which replicas share: LISTEN/NOTIFY announces changes, and advisory locks order the work."""
 
 import asyncio
 import contextlib
@@ -17,7 +17,7 @@ Result = TypeVar("Result")
 _CHANNEL = "sliceplane"
 _CONNECT_SECONDS = 3
 _STATEMENT_SECONDS = 10
-_SPARE_CONNECTIONS = 4
+_IDLE_CONNECTIONS = 4
 _PING_SECONDS = 1
 # How long the database waits for a replica that has frozen or lost its network before it frees its lock.
 _LEASE_SECONDS = 10
@@ -55,10 +55,12 @@ def _translated(store: str) -> Iterator[None]:
 
 
 class PostgresDatabase:
+    """A store in PostgreSQL."""
+
     def __init__(self, url: str) -> None:
         self.name = re.sub(r"(?<=//).*@|\?.*", "", url)
         self._url = url
-        self._spare: list[_Session] = []
+        self._idle: list[_Session] = []
         self._listener: _Session | None = None
         self._changed = asyncio.Event()
 
@@ -71,15 +73,15 @@ class PostgresDatabase:
                 await sql.fetch("INSERT INTO sliceplane_format VALUES ($1)", migrations.VERSION)
 
     async def close(self) -> None:
-        for session in filter(None, [*self._spare, self._listener]):
+        for session in filter(None, [*self._idle, self._listener]):
             session.connection.terminate()
-        self._spare.clear()
+        self._idle.clear()
 
     def reading(self) -> contextlib.AbstractAsyncContextManager[Sql]:
         return self._transaction("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
 
     def writing(self) -> contextlib.AbstractAsyncContextManager[Sql]:
-        # EXCLUSIVE lets readers through. The notice goes out at the commit.
+        # EXCLUSIVE lets readers through. The notification goes out at the commit.
         return self._transaction(
             "BEGIN ISOLATION LEVEL READ COMMITTED; LOCK sliceplane_head IN EXCLUSIVE MODE; "
             f"SET LOCAL idle_in_transaction_session_timeout = '{3 * _LEASE_SECONDS}s'; NOTIFY {_CHANNEL}"
@@ -94,20 +96,20 @@ class PostgresDatabase:
                 listener.connection.terminate()
                 raise
             self._listener = listener
-            return  # notices sent while nobody listened are lost
+            return  # notifications sent while nobody listened are lost
         await wait_for_event(self._changed, 0.5)
 
     @contextlib.asynccontextmanager
     async def lock(self, name: str) -> AsyncIterator[None]:
-        key, turnstile = _lock_key(name), _lock_key(f"next for {name}")
+        key, queue_key = _lock_key(name), _lock_key(f"next for {name}")
         async with self._session() as session:
             if session.connection.get_server_version().major >= 14:
                 await session.execute(f"SET idle_session_timeout = '{_LEASE_SECONDS}s'")
-            # Whoever waits holds the turnstile, so that a busy holder cannot take the lock again before them.
-            for wanted in (turnstile, key):
+            # A waiter holds the queue lock, so that a busy holder cannot take the lock again before it.
+            for wanted in (queue_key, key):
                 while not (await session.fetch("SELECT pg_try_advisory_lock($1)", wanted))[0][0]:  # noqa: ASYNC110
                     await asyncio.sleep(0.05)
-            await session.fetch("SELECT pg_advisory_unlock($1)", turnstile)
+            await session.fetch("SELECT pg_advisory_unlock($1)", queue_key)
             async with self._while_connected(session):
                 yield
             # The work is done; if this fails the connection is gone, and the lock with it.
@@ -146,15 +148,15 @@ class PostgresDatabase:
     @contextlib.asynccontextmanager
     async def _session(self) -> AsyncIterator[_Session]:
         """Not asyncpg's pool: that waits on a dead server to reset a connection, where we must drop it at once."""
-        self._spare = [session for session in self._spare if not session.connection.is_closed()]
-        session = self._spare.pop() if self._spare else await self._connect()
+        self._idle = [session for session in self._idle if not session.connection.is_closed()]
+        session = self._idle.pop() if self._idle else await self._connect()
         try:
             yield session
         except BaseException:
             session.connection.terminate()
             raise
-        if len(self._spare) < _SPARE_CONNECTIONS:
-            self._spare.append(session)
+        if len(self._idle) < _IDLE_CONNECTIONS:
+            self._idle.append(session)
         else:
             session.connection.terminate()
 

@@ -29,6 +29,8 @@ _ADVICE = {
 
 
 class SqliteDatabase:
+    """A store in an SQLite file."""
+
     _connection: sqlite3.Connection
 
     def __init__(self, path: Path) -> None:

@@ -51,6 +51,8 @@ class Transaction:
 
 
 class Store:
+    """Typed tables in a database, mirrored in memory."""
+
     def __init__(self, database: Database, tables: Iterable[Table[Any]]) -> None:
         self.name = database.name
         self.available = True
@@ -59,8 +61,8 @@ class Store:
         self._rows: dict[Table[Any], dict[str, Any]] = {table: {} for table in self._tables.values()}
         self._revision: int | None = None
         self._watchers: list[Callable[[Changed], Awaitable[None]]] = []
-        self._unannounced: defaultdict[Table[Any], set[str]] = defaultdict(set)
-        self._turn = asyncio.Lock()
+        self._unreported: defaultdict[Table[Any], set[str]] = defaultdict(set)
+        self._mutex = asyncio.Lock()
         self._local_locks: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
 
     @classmethod
@@ -88,20 +90,20 @@ class Store:
         self._watchers.append(watcher)
 
     async def refresh(self) -> None:
-        """Catches up now, where a tenth of a second behind is too much."""
-        async with self._my_turn():
+        """Loads the latest changes now, instead of at the next poll."""
+        async with self._exclusive():
             async with self._database.reading() as sql:
-                news = await journal.read(sql, self._revision, self._tables)
-            await self._take_in(news)
+                changes = await journal.read(sql, self._revision, self._tables)
+            await self._load(changes)
 
     @contextlib.asynccontextmanager
     async def write(self) -> AsyncIterator[Transaction]:
-        """All or nothing, and durable when the block ends. Everyone else waits: call no peer inside it."""
+        """All or nothing, and durable when the block ends. It blocks all other writers, so call no peer inside it."""
         write = Transaction()
-        async with self._my_turn():
+        async with self._exclusive():
             async with self._database.writing() as sql:
-                news = await journal.read(sql, self._revision, self._tables)
-                await self._take_in(news)
+                changes = await journal.read(sql, self._revision, self._tables)
+                await self._load(changes)
                 yield write
                 if not write.staged:
                     return
@@ -109,12 +111,12 @@ class Store:
                     journal.JournalRecord(table.name, key, None if row is None else msgspec.json.encode(row))
                     for (table, key), row in write.staged.items()
                 ]
-                await journal.append(sql, news.revision + 1, records)
-            await self._apply(news.revision + 1, write.staged)
+                await journal.append(sql, changes.revision + 1, records)
+            await self._apply(changes.revision + 1, write.staged)
 
     @contextlib.asynccontextmanager
     async def lock(self, name: str) -> AsyncIterator[None]:
-        """One holder among all tasks, workers and replicas, who starts with a current mirror.
+        """A lock among all tasks, workers and replicas. The mirror is refreshed once it is acquired.
 
         It is freed when the holder dies. If it is lost, the block is interrupted with StoreUnavailable.
         Names must come from a bounded set.
@@ -124,10 +126,10 @@ class Store:
             yield
 
     @contextlib.asynccontextmanager
-    async def _my_turn(self) -> AsyncIterator[None]:
+    async def _exclusive(self) -> AsyncIterator[None]:
         try:
             async with asyncio.timeout(_WRITE_WAIT_SECONDS if self.available else 1):
-                await self._turn.acquire()
+                await self._mutex.acquire()
         except TimeoutError:
             raise StoreUnavailable(f"the store {self.name} does not answer in time") from None
         try:
@@ -138,17 +140,17 @@ class Store:
         else:
             self.available = True
         finally:
-            self._turn.release()
+            self._mutex.release()
 
     async def _follow(self) -> None:
         await self.refresh()
         await self._database.wait_for_change()
 
-    async def _take_in(self, news: journal.ChangeSet) -> None:
+    async def _load(self, changes: journal.ChangeSet) -> None:
         rows: dict[tuple[Table[Any], str], Any] = {}
-        if news.complete:
+        if changes.complete:
             rows = {(table, key): None for table, known in self._rows.items() for key in known}
-        for kind, key, value in news.records:
+        for kind, key, value in changes.records:
             table = self._tables[kind]
             try:
                 rows[table, key] = None if value is None else msgspec.json.decode(value, type=table.row)
@@ -157,7 +159,7 @@ class Store:
                     f"the store {self.name} is damaged: {kind} {key!r} cannot be read ({error}); "
                     "restore it from a backup"
                 ) from None
-        await self._apply(news.revision, rows)
+        await self._apply(changes.revision, rows)
 
     async def _apply(self, revision: int, rows: Mapping[tuple[Table[Any], str], Any]) -> None:
         for (table, key), row in rows.items():
@@ -165,9 +167,9 @@ class Store:
                 self._rows[table].pop(key, None)
             else:
                 self._rows[table][key] = row
-            self._unannounced[table].add(key)
+            self._unreported[table].add(key)
         self._revision = revision
-        if self._unannounced:
+        if self._unreported:
             for watcher in self._watchers:
-                await watcher(dict(self._unannounced))
-            self._unannounced = defaultdict(set)
+                await watcher(dict(self._unreported))
+            self._unreported = defaultdict(set)

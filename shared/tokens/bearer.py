@@ -37,6 +37,8 @@ def insufficient_scope(detail: str) -> Problem:
 
 
 class TokenValidator:
+    """Validates the signature and claims of access tokens."""
+
     def __init__(
         self, keys: KeyRing, issuer: str | None, audiences: Collection[str], required: Collection[str] = ()
     ) -> None:

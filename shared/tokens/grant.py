@@ -20,25 +20,27 @@ _ASSUMED_LIFETIME = 300
 
 @dataclass(frozen=True, kw_only=True)
 class OAuthSettings:
+    """Our credentials at an OAuth 2.0 token endpoint."""
+
     token_url: Annotated[Url, "The token endpoint."]
     client_id: Annotated[str, "Our client ID there."]
     client_secret: Annotated[str | None, 'Our secret, as "${NAME}". Absent: mutual TLS alone.'] = None
     scope: Annotated[str | None, "The scope to ask for."] = None
 
 
-class _Granted(msgspec.Struct):
+class _TokenResponse(msgspec.Struct):
     access_token: Annotated[str, matching("[!-~]+")]
     expires_in: float | None = None
 
 
 class TokenSource:
-    """The `credentials` of a request. Concurrent requests share one token."""
+    """Supplies the access token of outgoing requests. Concurrent requests share one token."""
 
-    def __init__(self, ask: Callable[[], Awaitable[httpx.Response]]) -> None:
-        self._ask = ask
+    def __init__(self, request_token: Callable[[], Awaitable[httpx.Response]]) -> None:
+        self._request_token = request_token
         self._authorization = ""
         self._renew_at = 0.0
-        self._asking = asyncio.Lock()
+        self._lock = asyncio.Lock()
 
     @classmethod
     def for_client(cls, client: HttpClient, oauth: OAuthSettings, extra: Mapping[str, str] | None = None) -> Self:
@@ -53,7 +55,7 @@ class TokenSource:
         return cls(lambda: client.request("POST", oauth.token_url, form={**form, **(extra or {})}, headers=headers))
 
     async def authorization(self) -> str:
-        async with self._asking:
+        async with self._lock:
             if time.monotonic() >= self._renew_at:
                 granted = await self._grant()
                 self._authorization = f"Bearer {granted.access_token}"
@@ -64,12 +66,12 @@ class TokenSource:
         if authorization == self._authorization:
             self._renew_at = 0
 
-    async def _grant(self) -> _Granted:
+    async def _grant(self) -> _TokenResponse:
         # Whatever fails here, the request that needs the token has not been sent.
         try:
-            response = await self._ask()
+            response = await self._request_token()
             if response.status_code != 200:
                 raise Unreachable(f"the issuer answered {describe(response)}", sent=False)
-            return msgspec.json.decode(response.content, type=_Granted, strict=False)
+            return msgspec.json.decode(response.content, type=_TokenResponse, strict=False)
         except (Unreachable, msgspec.DecodeError, UnicodeError) as error:
             raise Unreachable(f"no access token: {error}", sent=False) from None

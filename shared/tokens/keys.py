@@ -33,6 +33,8 @@ logger = logging.getLogger(__name__)
 
 
 class KeyRing:
+    """The current signing keys of a token issuer."""
+
     def __init__(self, source: Path | str, client: HttpClient) -> None:
         """A file is read now, so that a bad one stops the start; a URL is fetched when first needed."""
         self.keys = _read(source) if isinstance(source, Path) else []

@@ -30,6 +30,8 @@ AmfSetId = Annotated[str, matching(AMF_SET_PATTERN)]
 
 
 class Plmn(Struct, frozen=True, order=True, cache_hash=True, gc=False):
+    """A PLMN ID."""
+
     mcc: Annotated[str, matching("[0-9]{3}")]
     mnc: Annotated[str, matching("[0-9]{2,3}")]
 
@@ -44,11 +46,13 @@ class Plmn(Struct, frozen=True, order=True, cache_hash=True, gc=False):
 
     @property
     def first_ta(self) -> int:
-        """Where this PLMN starts on the line that numbers every TA; add the TAC."""
+        """The `Tai.number` of this PLMN's TAC 0."""
         return int(f"1{self.mcc}{self.mnc}") << _TAC_BITS
 
 
 class Snssai(Struct, frozen=True, order=True, cache_hash=True, gc=False, omit_defaults=True):
+    """An S-NSSAI, which identifies a slice."""
+
     sst: Annotated[int, Meta(ge=0, le=255)]
     sd: Sd = ""
 
@@ -76,6 +80,8 @@ class Snssai(Struct, frozen=True, order=True, cache_hash=True, gc=False, omit_de
 
 
 class Tai(Struct, frozen=True, cache_hash=True, gc=False, omit_defaults=True, rename="camel"):
+    """A tracking area identity."""
+
     plmn_id: Plmn
     tac: Tac
     nid: Nid = ""
@@ -96,7 +102,7 @@ class Tai(Struct, frozen=True, cache_hash=True, gc=False, omit_defaults=True, re
 
     @property
     def number(self) -> int:
-        """Its place on the line that numbers every TA, where sets of TAs are intervals."""
+        """One integer for the PLMN and the TAC, so that sets of TAs can be held as intervals."""
         return self.plmn_id.first_ta + int(self.tac, 16)
 
 

@@ -10,7 +10,7 @@ _MAX_PARAMS = 100
 
 
 class Problem(Exception):
-    """`invalid` pairs a parameter (a JSON Pointer, `query: name`, `header: name` or `{name}`) with a reason."""
+    """An error response. `invalid` pairs a JSON Pointer, `query: name`, `header: name` or `{name}` with a reason."""
 
     def __init__(
         self,

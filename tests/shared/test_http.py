@@ -1,4 +1,4 @@
-"""The admission, both engines and the client, over real sockets."""
+"""The admission middleware, both engines and the client, over real sockets."""
 
 import asyncio
 import contextlib
@@ -23,7 +23,7 @@ from tests.support.waiting import PATIENCE, eventually
 JSON = {"content-type": "application/json"}
 
 
-class Wish(msgspec.Struct):
+class Order(msgspec.Struct):
     slices: list[Snssai]
     note: str = ""
 
@@ -37,9 +37,9 @@ class Server:
         app = make_app("test")
         self.admission = AdmissionMiddleware(app, capacity)
 
-        @app.post("/wishes/<name>")
-        async def wish(name):
-            return json_response({"name": name, "slices": (await read_json(Wish)).slices})
+        @app.post("/orders/<name>")
+        async def order(name):
+            return json_response({"name": name, "slices": (await read_json(Order)).slices})
 
         @app.get("/slow")
         async def slow():
@@ -81,19 +81,19 @@ async def test_bad_bodies_are_refused_by_name_and_the_next_request_is_served(cli
         (b"{}", {"content-type": "text/plain"}, 415, "application/json"),
         (b"{}", JSON | {"content-encoding": "br"}, 415, "gzip"),
     ]:
-        refusal = await client.post("/wishes/a", content=content, headers=headers)
+        refusal = await client.post("/orders/a", content=content, headers=headers)
         assert (refusal.status_code, refusal.headers["content-type"]) == (status, "application/problem+json")
         assert words in refusal.json()["detail"]
         assert refusal.headers["server"] == "test"
-        good = await client.post("/wishes/a", content=gzip.compress(b'{"slices":[{"sst":1}]}'), headers=gzipped)
+        good = await client.post("/orders/a", content=gzip.compress(b'{"slices":[{"sst":1}]}'), headers=gzipped)
         assert good.json() == {"name": "a", "slices": [{"sst": 1}]}
 
 
 async def test_paths_methods_and_queries(client):
-    assert (await client.post("/wishes/a%2Fb%25é", json={"slices": []})).json()["name"] == "a/b%é"
-    assert (await client.post("/wishes/%ff", json={"slices": []})).status_code == 400
+    assert (await client.post("/orders/a%2Fb%25é", json={"slices": []})).json()["name"] == "a/b%é"
+    assert (await client.post("/orders/%ff", json={"slices": []})).status_code == 400
     assert (await client.get("/nowhere")).json()["cause"] == "RESOURCE_URI_STRUCTURE_NOT_FOUND"
-    assert (await client.get("/wishes/a")).headers["allow"] == "POST"
+    assert (await client.get("/orders/a")).headers["allow"] == "POST"
     assert "16 KiB" in (await client.get("/slow?" + "a" * 16385)).json()["detail"]
     assert [(await client.get(path)).status_code for path in ("/healthz", "/readyz")] == [200, 200]
     assert [(await client.head(path)).status_code for path in ("/healthz", "/nowhere")] == [200, 404]
@@ -102,7 +102,7 @@ async def test_paths_methods_and_queries(client):
 async def test_a_body_that_never_finishes_is_refused(engine):
     async with Server(engine, Capacity(body_timeout=0.2)).running() as server:
         reader, writer = await asyncio.open_connection(*server.address)
-        writer.write(b"POST /wishes/a HTTP/1.1\r\nhost: x\r\ncontent-length: 10\r\n\r\n{")
+        writer.write(b"POST /orders/a HTTP/1.1\r\nhost: x\r\ncontent-length: 10\r\n\r\n{")
         answer = await reader.readuntil(b"}")
         writer.close()
     assert answer.startswith(b"HTTP/1.1 408")
@@ -113,9 +113,9 @@ async def test_past_capacity_the_urgent_are_shed_last(engine):
     async with Server(engine, Capacity(concurrent=4)).running() as server, HttpClient("test") as client:
         held = [asyncio.create_task(client.request("GET", f"{server.url}/slow")) for _ in range(4)]
         await eventually(lambda: server.admission.shedder.in_progress == 4)
-        wish = {"url": f"{server.url}/wishes/a", "json": {"slices": []}}
-        shed = await client.request("POST", **wish)
-        urgent = await client.request("POST", **wish, headers={"3gpp-Sbi-Message-Priority": "2"})
+        order = {"url": f"{server.url}/orders/a", "json": {"slices": []}}
+        shed = await client.request("POST", **order)
+        urgent = await client.request("POST", **order, headers={"3gpp-Sbi-Message-Priority": "2"})
         server.release.set()
         await asyncio.gather(*held)
     assert (shed.status_code, shed.json()["cause"], shed.headers["retry-after"]) == (
