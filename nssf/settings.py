@@ -7,15 +7,14 @@ from pathlib import Path
 from typing import Annotated
 from urllib.parse import urlsplit
 
-from nssf.destinations import Allowed, parse_allowed
 from shared.file.fields import ApiRoot, Bounds, Count, Parser, Seconds, TextOrEmpty, Uuid, Violation, parse_root
-from shared.http.serve import Engine
 from shared.model.network import Network
 from shared.settings import (
     Address,
     AdminSettings,
     Capacity,
     ClientTls,
+    Engine,
     Listen,
     LogSettings,
     PathOrUrl,
@@ -24,6 +23,7 @@ from shared.settings import (
     is_loopback,
     missing_files,
 )
+from shared.wire.destinations import Allowed, parse_allowed
 
 DEFAULT_ADMIN = AdminSettings(listen=Address("127.0.0.1", 7778))
 

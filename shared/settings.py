@@ -56,6 +56,7 @@ def _parse_path_or_url(text: str) -> Path | str:
     return parse_url(text) if "://" in text or not text else Path(text)
 
 
+Engine = Literal["hypercorn", "granian"]
 Listen = Annotated[Address, Parser(Address.parse)]
 PathOrUrl = Annotated[Path | str, Parser(_parse_path_or_url)]
 StoreLocation = Annotated[

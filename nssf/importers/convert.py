@@ -63,7 +63,7 @@ def _detect(root: SourceEntry) -> str:
 def _check(text: str, draft: NetworkDraft, root: SourceEntry) -> None:
     binder = Binder(Path(), {})
     file: NssfFile = binder.document(type_info(NssfFile), parse_yaml(text.encode()))
-    if fault := next((finding for finding in binder.findings if not finding.warning), None):
+    if fault := next((finding for finding in binder.diagnostics if not finding.warning), None):
         raise root.error(f"does not make a valid network file: {fault.key}: {fault.message}")
     for snssai, entry in draft.slices.items():
         for drafted, instance in zip(entry.instances, file.slices[slice_name(snssai)].instances, strict=True):

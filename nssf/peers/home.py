@@ -7,7 +7,6 @@ from typing import Any
 import httpx
 import msgspec
 
-from nssf.destinations import why_forbidden
 from nssf.peers.sbi import NRF_DISCOVERY, NfService, SbiClient, with_query
 from nssf.selection.decision import HomeQuery
 from nssf.wire.common import SELECTION
@@ -17,6 +16,7 @@ from shared.http.client import Unreachable, describe
 from shared.model.network import Network
 from shared.running import cancel
 from shared.wire.decoding import parse_json
+from shared.wire.destinations import why_forbidden
 from shared.wire.identifiers import Plmn
 from shared.wire.problem import Problem, try_later
 

@@ -7,13 +7,13 @@ import secrets
 import socket
 from urllib.parse import urlsplit
 
-from nssf.destinations import parse_address
 from nssf.settings import NssfSettings, address_of
 from nssf.state.records import SECRETS
 from nssf.wire.nf_profile import is_fqdn
 from shared.errors import Failure
 from shared.settings import Address
 from shared.store import Store
+from shared.wire.destinations import parse_address
 from shared.wire.problem import Problem
 
 CALLBACKS = "/nssf-callbacks/v1"

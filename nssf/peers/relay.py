@@ -122,11 +122,12 @@ class ReplacementRelay:
     async def _subscribe(self, home: Plmn, expiry: datetime) -> float:
         """Returns half of the new subscription's lifetime, in seconds."""
         root, _ = await self._homes.locate(self._manager.state.file, home, AVAILABILITY)
+        features = AvailabilityFeature.SUMOD | AvailabilityFeature.ES3XX | AvailabilityFeature.NSRP
         body = {
             "nfNssaiAvailabilityUri": await self._own_address.callback(f"home/{home}", root),
             "event": NssfEventType.REPLACEMENT,
             "expiry": expiry,
-            "supportedFeatures": f"{(AvailabilityFeature.SUMOD | AvailabilityFeature.ES3XX | AvailabilityFeature.NSRP).value:x}",
+            "supportedFeatures": f"{features.value:x}",
             "nsrpSubscribeInfo": SnssaiReplacementSubscribeInfo((), "NSSF", self._sbi.instance_id, home),
         }
         created = _created(await self._call(home, "POST", f"{ROOT}/subscriptions", body))

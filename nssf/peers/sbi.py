@@ -8,10 +8,10 @@ from urllib.parse import urlencode, urljoin, urlsplit
 import httpx
 import msgspec
 
-from nssf.destinations import why_forbidden
 from shared.http.app import JSON
 from shared.http.client import HttpClient, Unreachable
 from shared.tokens.grant import TokenSource
+from shared.wire.destinations import why_forbidden
 from shared.wire.identifiers import Plmn
 
 Guard = Callable[[str], Awaitable[Sequence[str]]]  # raises Unreachable, or gives the addresses to connect to

@@ -22,7 +22,8 @@ from nssf.server.worker import running_worker
 from nssf.settings import NssfFile
 from shared import logs
 from shared.errors import Failure
-from shared.http.serve import CLOSE_SECONDS, DRAIN_SECONDS
+from shared.http.limits import CLOSE_SECONDS
+from shared.http.serve import DRAIN_SECONDS
 from shared.running import background, forever
 
 _COUNTS_SECONDS = 2

@@ -15,7 +15,6 @@ from nssf.availability.patching import Patch, patched
 from nssf.availability.reports import ParsedReport, check_report, index_report, parse_report
 from nssf.availability.status import NO_DATA, authorized_for_amf
 from nssf.availability.subscriptions import NssfEventSubscription, grant_expiry, read_subscription
-from nssf.destinations import why_forbidden
 from nssf.services.authorization import TokenAccess
 from nssf.snapshot.coverage import AmfCoverage, AmfReport
 from nssf.state.manager import StateManager
@@ -25,6 +24,7 @@ from nssf.wire.availability import AvailabilityFeature, NssaiAvailabilityInfo, N
 from shared.logs import audit
 from shared.store import Transaction
 from shared.wire.decoding import convert, decode, parse_json
+from shared.wire.destinations import why_forbidden
 from shared.wire.identifiers import Snssai
 from shared.wire.problem import Problem, bad_input, try_later
 

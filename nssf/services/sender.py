@@ -8,10 +8,10 @@ from collections.abc import AsyncIterator, Sequence
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
-from nssf.destinations import Allowed, parse_address, why_forbidden
 from nssf.peers.sbi import SbiClient
 from shared.http.app import JSON
 from shared.http.client import Unreachable, describe, retry_after
+from shared.wire.destinations import Allowed, parse_address, why_forbidden
 
 _HEADERS = {"3gpp-Sbi-Callback": "Nnssf_NSSAIAvailability_Notification", "content-type": JSON}
 _AT_ONCE_PER_HOST = 16

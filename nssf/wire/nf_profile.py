@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from typing import Any
 from urllib.parse import urlsplit
 
-from nssf.destinations import parse_address
 from nssf.settings import NssfFile, NssfSettings, address_of
 from nssf.wire.availability import AvailabilityFeature
 from nssf.wire.common import AVAILABILITY, SELECTION
 from nssf.wire.selection import SelectionFeature
+from shared.wire.destinations import parse_address
 
 HEARTBEAT_SECONDS = 10
 _SERVICES = {

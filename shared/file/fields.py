@@ -47,7 +47,7 @@ class FromKey:
 
 @dataclass(frozen=True)
 class Violation:
-    """What `violations()` yields. The path starts at the section."""
+    """A broken rule that spans several keys. The path starts at the section."""
 
     path: KeyPath
     message: str

@@ -44,8 +44,8 @@ class AuthProvider(Protocol):
 class _Connection:
     """Carries one request at a time.
 
-    We keep our own pool because httpx's multiplexes HTTP/2 so that a stalled stream can hold back the answers of others and one
-    timeout fails them all, and it scans every connection for every request.
+    We keep our own pool because in httpx's a stalled HTTP/2 stream holds back the answers of others, one timeout fails
+    them all, and every request scans every connection.
     """
 
     def __init__(self, origin: tuple[object, ...], transport: httpx.AsyncHTTPTransport) -> None:

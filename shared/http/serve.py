@@ -4,15 +4,13 @@ import contextlib
 import errno
 import socket
 from collections.abc import AsyncIterator
-from typing import Literal
 
 from shared.errors import Failure
 from shared.http.admission import AdmissionMiddleware
 from shared.http.asgi import App
 from shared.http.limits import BACKLOG
-from shared.settings import Address, ServerTls
+from shared.settings import Address, Engine, ServerTls
 
-Engine = Literal["hypercorn", "granian"]
 DRAIN_SECONDS = 10
 
 

@@ -76,7 +76,7 @@ async def test_a_reader_behind_the_pruned_markers_still_sees_the_deletion(store_
     async with opened(store_location) as one, opened(store_location) as behind:
         await put(one, "a", 1)
         await behind.refresh()
-        async with behind._turn:
+        async with behind._mutex:
             async with one.write() as write:
                 write.delete(NOTES, "a")
             for count in range(6):

@@ -1,3 +1,4 @@
+import asyncio
 import hmac
 import ssl
 import time
@@ -173,10 +174,10 @@ async def test_mutual_tls_both_ways(tmp_path, authority, engine):
         Nssf(tmp_path, verify=context, engine=engine, tls=tls) as nssf,
     ):
         assert nssf.select(**SESSION).http_version == "HTTP/2"
+        # Python 3.14 leaves a refused handshake's error in the thread's OpenSSL queue, for the next socket to find.
         with pytest.raises(httpx.TransportError):
-            httpx.get(
-                nssf.url + target(SESSION), verify=ssl.create_default_context(cafile=authority.cert), trust_env=False
-            )
+            trusting = ssl.create_default_context(cafile=authority.cert)
+            await asyncio.to_thread(httpx.get, nssf.url + target(SESSION), verify=trusting, trust_env=False)
         assert (
             nssf.subscribe(f"https://localhost:{trusted.address.port}/", 1).headers["location"].startswith("https://")
         )

@@ -1,6 +1,6 @@
 import pytest
 
-from nssf.destinations import parse_allowed, why_forbidden
+from shared.wire.destinations import parse_allowed, why_forbidden
 
 ALLOWED = [parse_allowed(text) for text in ("10.0.0.0/8", "amf.example", "*.core.example")]
 
