@@ -14,17 +14,18 @@ from shared.loading import load
 from shared.running import SignalHandlers, background, raise_file_limit
 from shared.store import Store
 from snsce import metrics
-from snsce.adaptation.rounds import Rounds
-from snsce.adaptation.service import Adaptations
-from snsce.http.admin import admin_app
+from snsce.adaptation.changes import ChangeProcessor
+from snsce.adaptation.service import AdaptationService
+from snsce.admin.api import admin_app
 from snsce.http.api import api
+from snsce.http.authentication import HttpAuthenticator
 from snsce.http.callbacks import callbacks
-from snsce.http.senders import Senders
-from snsce.ledger import TABLES, Ledger
+from snsce.nef.audit import Auditor
 from snsce.nef.client import NefClient
-from snsce.nef.reconciler import Reconciler
-from snsce.nssf.follower import Follower
-from snsce.settings import Settings, SnsceFile
+from snsce.nef.repair import Repairer
+from snsce.nssf.subscriber import NssfSubscriber
+from snsce.settings import SnsceFile, SnsceSettings
+from snsce.state import TABLES, SnsceState
 
 _FIXED_AT_START = ("listen", "url", "tls", "admin", "store", "nef", "nssf", "coap")
 
@@ -40,23 +41,26 @@ async def serve(path: Path, file: SnsceFile) -> None:
         # Bound first, so that a port that is taken stops the start before anything is touched.
         listener = stack.enter_context(listen(settings.listen))
         admin_listener = stack.enter_context(listen(settings.admin.listen)) if settings.admin else None
-        senders = Senders(settings.auth, await enter(HttpClient("snsce", tls=settings.auth.tls)))
-        ledger = await Ledger.open(await enter(Store.open(settings.store, TABLES)), file)
-        name = f"AF-{ledger.identity.nf_id}"  # TS 29.500 clause 5.2.2.2
+        authenticator = HttpAuthenticator(settings.auth, await enter(HttpClient("snsce", tls=settings.auth.tls)))
+        state = await SnsceState.open(await enter(Store.open(settings.store, TABLES)), file)
+        name = f"AF-{state.identity.nf_id}"  # TS 29.500 clause 5.2.2.2
 
         nef = NefClient(settings.nef, await enter(HttpClient(name, tls=settings.nef.tls, timeout=settings.nef.timeout)))
-        reconciler = Reconciler(ledger, nef)
-        rounds = Rounds(ledger, reconciler)
-        adaptations = Adaptations(ledger, rounds)
-        follower = None
+        auditor = Auditor(state, nef)
+        repairer = Repairer(state, nef, auditor)
+        changes = ChangeProcessor(state, nef, auditor, repairer)
+        adaptations = AdaptationService(state, changes)
+        subscriber = None
         if nssf := settings.nssf:
             http = await enter(HttpClient(name, http2=True, tls=nssf.tls, timeout=nssf.timeout))
-            follower = Follower(ledger, nssf, http, await enter(HttpClient(name, tls=nssf.tls, timeout=nssf.timeout)))
-        await enter(reconciler.running())
-        stack.push_async_callback(rounds.drain, DRAIN_SECONDS)
+            subscriber = NssfSubscriber(
+                state, nssf, http, await enter(HttpClient(name, tls=nssf.tls, timeout=nssf.timeout))
+            )
+        await enter(background(repairer.run()))
+        stack.push_async_callback(changes.drain, DRAIN_SECONDS)
 
         if settings.admin and admin_listener:
-            admin = AdmissionMiddleware(admin_app(name, settings.admin, ledger, nef, follower))
+            admin = AdmissionMiddleware(admin_app(name, settings.admin, state, nef, subscriber))
             await enter(serving(admin, admin_listener, settings.admin.tls))
             logger.info("the console is at %s", settings.admin.listen.url(secure=bool(settings.admin.tls)))
         if settings.coap:
@@ -64,21 +68,21 @@ async def serve(path: Path, file: SnsceFile) -> None:
 
             await enter(serving_coap(settings.coap, adaptations))
         app = make_app(name)
-        app.register_blueprint(api(ledger, adaptations, senders))
-        app.register_blueprint(callbacks(ledger, follower))
+        app.register_blueprint(api(state, adaptations, authenticator))
+        app.register_blueprint(callbacks(state, subscriber))
         admission = AdmissionMiddleware(
             app, settings.capacity, lambda problem: metrics.REQUESTS.labels("edge", str(problem.status)).inc()
         )
         await enter(serving(admission, listener, settings.tls))
-        if follower:
-            await enter(background(follower.run()))
+        if subscriber:
+            await enter(background(subscriber.run()))
         logger.info("serving on %s", settings.listen.url(secure=bool(settings.tls)))
 
         async def reload() -> None:
             fresh, warnings = await asyncio.to_thread(load, path, SnsceFile)
-            senders.use(fresh.snsce.auth)
-            ledger.use(fresh)
-            reconciler.wake(ledger.service_ids)
+            authenticator.use(fresh.snsce.auth)
+            state.use(fresh)
+            repairer.wake(state.service_ids)
             admission.shedder.capacity = fresh.snsce.capacity
             logs.configure(fresh.snsce.log)
             for warning in (*warnings, *_needing_a_restart(settings, fresh.snsce)):
@@ -89,7 +93,7 @@ async def serve(path: Path, file: SnsceFile) -> None:
         logger.info("stopping")
 
 
-def _needing_a_restart(running: Settings, fresh: Settings) -> list[str]:
+def _needing_a_restart(running: SnsceSettings, fresh: SnsceSettings) -> list[str]:
     keys = [key for key in _FIXED_AT_START if getattr(running, key) != getattr(fresh, key)]
     keys += ["auth.tls"] if running.auth.tls != fresh.auth.tls else []
     return [f"snsce.{key} has changed, which takes effect at the next start" for key in keys]

@@ -1,1 +1,1 @@
-"""Slice adaptation: pure rules, and the one service that both fronts call."""
+"""The adaptation service, which the HTTP and CoAP fronts both call."""

@@ -11,15 +11,15 @@ from urllib.parse import urlsplit
 import msgspec
 
 from shared.wire.identifiers import Snssai
-from snsce.adaptation.wire import Status, Summary
 from snsce.client.credentials import Credentials
 from snsce.client.errors import NoAnswer
+from snsce.wire.seal import Status, Summary
 
 Value = TypeVar("Value")
 _HTTP, _COAP = ("http", "https"), ("coap", "coaps")
 
 
-class _Carrier(Protocol):
+class _Transport(Protocol):
     async def call(self, method: str, path: tuple[str, ...], body: object) -> Any:
         """The decoded body of a successful answer, or None. Raises a ClientError."""
 
@@ -59,16 +59,16 @@ class Client:
         if authz_info and not url.startswith("coaps:"):
             raise ValueError("an authz-info URL is only for a coaps:// server")
         # Imported here, so that a program loads only the protocol that it speaks.
-        self._carrier: _Carrier
+        self._transport: _Transport
         if isinstance(credentials, str) or over_http:
-            from snsce.client.over_http import OverHttp
+            from snsce.client.http import HttpTransport
 
-            self._carrier = OverHttp(url, credentials, Path(ca) if ca else None, timeout)
+            self._transport = HttpTransport(url, credentials, Path(ca) if ca else None, timeout)
         else:
-            from snsce.client.over_coap import OverCoap
+            from snsce.client.coap import CoapTransport
 
             authz_info = authz_info and _url(authz_info, ("coap",), "the authz-info URL")
-            self._carrier = OverCoap(url, credentials, authz_info, timeout)
+            self._transport = CoapTransport(url, credentials, authz_info, timeout)
 
     async def __aenter__(self) -> Self:
         return self
@@ -77,7 +77,7 @@ class Client:
         await self.aclose()
 
     async def aclose(self) -> None:
-        await self._carrier.aclose()
+        await self._transport.aclose()
 
     async def adapt(
         self,
@@ -103,19 +103,19 @@ class Client:
             "appReqs": requirements and dict(requirements),
         }
         body = {name: value for name, value in members.items() if value}
-        answer = await self._carrier.call("PUT", self._path(configuration), body)
+        answer = await self._transport.call("PUT", self._path(configuration), body)
         # A Release 19 server answers 204.
         return await self.status(configuration) if answer is None else _typed(answer, Status)
 
     async def status(self, configuration: str) -> Status:
-        return _typed(await self._carrier.call("GET", self._path(configuration), None), Status)
+        return _typed(await self._transport.call("GET", self._path(configuration), None), Status)
 
     async def configurations(self) -> list[Summary]:
-        """Those of the service that are within this client's reach, the latest first."""
-        return _typed(await self._carrier.call("GET", self._configurations, None), list[Summary])
+        """Those of the service that this client has rights to, the latest first."""
+        return _typed(await self._transport.call("GET", self._configurations, None), list[Summary])
 
     async def withdraw(self, configuration: str) -> None:
-        await self._carrier.call("DELETE", self._path(configuration), None)
+        await self._transport.call("DELETE", self._path(configuration), None)
 
     def _path(self, configuration: str) -> tuple[str, ...]:
         return (*self._configurations, _identifier(configuration, "configuration"))

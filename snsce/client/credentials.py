@@ -1,10 +1,10 @@
-"""What a client needs to get its own tokens."""
-
 from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True, kw_only=True)
 class Credentials:
+    """What a client needs to get its own tokens."""
+
     token_url: str
     """The issuer's token endpoint: http(s):// for an HTTP server, coaps:// for a CoAP one."""
     client_id: str

@@ -1,1 +1,1 @@
-"""The CoAP front (RFC 7252). From the socket up: udp, dtls, listeners, endpoint, front, resources."""
+"""The CoAP front (RFC 7252). From the bottom: wire, transport, dtls and oscore, ace, resources, server."""

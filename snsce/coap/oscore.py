@@ -5,7 +5,7 @@ from typing import Any
 from aiocoap import Message, oscore
 
 from shared.wire.problem import Problem
-from snsce.coap.options import FormatError, bad_option, check_options
+from snsce.coap.wire.options import FormatError, bad_option, check_options
 
 AES_CCM_16_64_128 = 10
 HKDF_SHA_256 = 5
@@ -47,7 +47,7 @@ def recipient_id_of(request: Message) -> bytes:
 
 
 class SecurityContext(oscore.CanProtect, oscore.CanUnprotect, oscore.SecurityContextUtils):  # type: ignore[misc]
-    """Lives in memory only. That is safe because the nonces of RFC 9203 make its keys new each time."""
+    """An OSCORE context. It need not be stored, because the nonces of RFC 9203 make its keys new each time."""
 
     echo_recovery = None
 

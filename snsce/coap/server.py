@@ -1,34 +1,51 @@
 """Starts and stops the CoAP front."""
 
 import contextlib
+import functools
 import logging
 from collections.abc import AsyncIterator
 
 from shared.running import background
-from snsce.ace.authorizer import Authorizer
-from snsce.adaptation.service import Adaptations
-from snsce.coap.front import Front
-from snsce.coap.listeners import serving_dtls, serving_udp
-from snsce.coap.resources import Configurations
-from snsce.coap.settings import Coap
+from shared.settings import Address
+from snsce.adaptation.service import AdaptationService
+from snsce.coap.dtls.listener import serving_dtls
+from snsce.coap.resources.authorizer import Authorizer
+from snsce.coap.resources.configurations import ConfigurationResource
+from snsce.coap.resources.router import CoapRouter
+from snsce.coap.transport.endpoint import DRAIN_SECONDS, CoapEndpoint, CoapPeer, Handler
+from snsce.coap.transport.udp import UdpRoute, UdpSocket, bind
+from snsce.settings.coap import CoapCaps, CoapSettings
 
 logger = logging.getLogger(__name__)
 
 
 @contextlib.asynccontextmanager
-async def serving_coap(settings: Coap, adaptations: Adaptations) -> AsyncIterator[None]:
+async def serving_coap(settings: CoapSettings, adaptations: AdaptationService) -> AsyncIterator[None]:
     """Serves while the block runs; then lets requests finish. A port that is taken raises a Failure."""
     caps = settings.caps
     authorizer = Authorizer(settings.ace, caps)
-    configurations = Configurations(adaptations, caps.concurrent)
-    front = Front(authorizer, configurations)
+    configurations = ConfigurationResource(adaptations, caps.concurrent)
+    router = CoapRouter(authorizer, configurations)
     async with contextlib.AsyncExitStack() as stack:
         await stack.enter_async_context(background(authorizer.drop_expired()))
-        await stack.enter_async_context(serving_udp(settings.listen, front.answer_udp, caps))
+        await stack.enter_async_context(serving_udp(settings.listen, router.answer_udp, caps))
         logger.info("serving on coap://%s", settings.listen)
         if settings.dtls:
             authenticate = authorizer.grant_for_identity
-            await stack.enter_async_context(serving_dtls(settings.dtls, front.answer_dtls, caps, authenticate))
+            await stack.enter_async_context(serving_dtls(settings.dtls, router.answer_dtls, caps, authenticate))
             logger.info("serving on coaps://%s", settings.dtls)
         stack.callback(configurations.stop_accepting)
         yield
+
+
+@contextlib.asynccontextmanager
+async def serving_udp(address: Address, handler: Handler, caps: CoapCaps) -> AsyncIterator[None]:
+    def on_datagram(datagram: bytes, route: UdpRoute) -> None:
+        endpoint.receive(CoapPeer(route, functools.partial(udp.send, route=route)), datagram)
+
+    endpoint = CoapEndpoint(handler, caps.duplicates)
+    with contextlib.closing(udp := UdpSocket(bind(address), on_datagram)):
+        try:
+            yield
+        finally:
+            await endpoint.close(DRAIN_SECONDS)

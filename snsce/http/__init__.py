@@ -1,1 +1,1 @@
-"""The HTTP listeners: the API for applications, the callbacks, and the admin API."""
+"""The HTTP API for applications, and the callbacks of the NEF and the NSSF."""

@@ -6,10 +6,10 @@ from quart import Blueprint, Response, request
 
 from shared.http.app import json_response, no_content, read_json
 from shared.http.openapi import ApiOperation, document
-from snsce.adaptation.service import Adaptations
-from snsce.adaptation.wire import AdaptationRequest, ServerRequest, Status, Summary
-from snsce.http.senders import Senders
-from snsce.ledger import Ledger
+from snsce.adaptation.service import AdaptationService
+from snsce.http.authentication import HttpAuthenticator
+from snsce.state import SnsceState
+from snsce.wire.seal import AdaptationRequest, ServerRequest, Status, Summary
 
 _LIST = "/su_nsc/v1/val-services/{valServiceId}/configurations"
 _ONE = _LIST + "/{configurationId}"
@@ -26,38 +26,38 @@ _ROUTES = (
 _NO_STORE = {"cache-control": "no-store"}
 
 
-def api(ledger: Ledger, adaptations: Adaptations, senders: Senders) -> Blueprint:
+def api(state: SnsceState, adaptations: AdaptationService, authenticator: HttpAuthenticator) -> Blueprint:
     routes, configurations = Blueprint("api", __name__), Blueprint("configurations", __name__)
 
     @configurations.route("/<configuration_id>", methods=["PUT", "POST"])
     async def adapt(service_id: str, configuration_id: str) -> Response:
-        sender = await senders.of_request()
+        sender = await authenticator.sender()
         adaptations.authorise(sender, service_id)
         status = await adaptations.adapt(sender, service_id, configuration_id, await read_json(AdaptationRequest))
         preferred = _preferred_return()
         headers = {"preference-applied": f"return={preferred}"} if preferred else {}
-        if preferred == "minimal" or (not preferred and ledger.file.snsce.release == 19):
+        if preferred == "minimal" or (not preferred and state.file.snsce.release == 19):
             return no_content(headers=headers)
         return json_response(status, headers=headers)
 
     @configurations.get("/<configuration_id>")
     async def status(service_id: str, configuration_id: str) -> Response:
-        found = await adaptations.status(await senders.of_request(), service_id, configuration_id)
+        found = await adaptations.status(await authenticator.sender(), service_id, configuration_id)
         return json_response(found, headers=_NO_STORE)
 
     @configurations.delete("/<configuration_id>")
     async def withdraw(service_id: str, configuration_id: str) -> Response:
-        await adaptations.withdraw(await senders.of_request(), service_id, configuration_id)
+        await adaptations.withdraw(await authenticator.sender(), service_id, configuration_id)
         return no_content()
 
     @configurations.get("")
     async def summaries(service_id: str) -> Response:
-        found = await adaptations.configurations(await senders.of_request(), service_id)
+        found = await adaptations.configurations(await authenticator.sender(), service_id)
         return json_response(found, headers=_NO_STORE)
 
     @routes.post("/ss-nsa/v1/request")
     async def adapt_for_server() -> Response:
-        await adaptations.adapt_for_server(await senders.of_request(), await read_json(ServerRequest))
+        await adaptations.adapt_for_server(await authenticator.sender(), await read_json(ServerRequest))
         return no_content()
 
     @routes.get("/openapi.json")

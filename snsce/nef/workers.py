@@ -11,7 +11,7 @@ Item = TypeVar("Item")
 
 
 async def for_each(items: Iterable[Item], work: Callable[[Item], Awaitable[None]], at_once: int) -> None:
-    """After an error no more is started; it is raised once the work in hand has ended."""
+    """After an error no more is started; it is raised once the work in progress has ended."""
     waiting, errors = deque(items), list[Exception]()
 
     async def worker() -> None:

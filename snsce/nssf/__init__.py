@@ -1,1 +1,1 @@
-"""The closed loop: following the NSSF's slice replacement events (TS 29.531 clause 5.3.2)."""
+"""Subscribes to the NSSF's slice replacement events (TS 29.531 clause 5.3.2)."""

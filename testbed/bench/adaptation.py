@@ -15,8 +15,8 @@ from typing import NamedTuple
 import httpx
 
 from shared.errors import Failure
-from snsce.adaptation.wire import Status
 from snsce.client import Client, Credentials
+from snsce.wire.seal import Status
 from testbed.bench.harness import BenchHarness, megabytes, show, timed, wait_until
 from testbed.bench.workloads import Json
 from testbed.processes import Process, free_address

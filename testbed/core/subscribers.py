@@ -3,7 +3,7 @@
 from typing import Literal
 
 from shared.wire.identifiers import Snssai
-from snsce.adaptation.services import Service
+from snsce.rules.services import ValService
 from snsce.settings import SnsceFile
 
 UeState = Literal["reachable", "unreachable", "unknown"]
@@ -29,5 +29,5 @@ class Subscribers:
         return self.states.get(gpsi, "reachable" if gpsi.startswith(self._prefixes) else "unknown")
 
 
-def _gpsis(service: Service, group_id: str) -> tuple[str, ...]:
+def _gpsis(service: ValService, group_id: str) -> tuple[str, ...]:
     return tuple(filter(None, map(service.gpsi_of, service.members(group_id))))

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from shared.wire.identifiers import Snssai
 from shared.wire.problem import Problem
-from snsce.adaptation.services import FLOW
+from snsce.rules.services import FLOW
 from testbed.core.wire import Route, Subscription, Traffic
 
 _LAST = 255

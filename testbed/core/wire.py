@@ -10,8 +10,8 @@ from msgspec import Meta, Struct
 
 from shared.wire.features import SupportedFeatures
 from shared.wire.identifiers import NON_EMPTY, NfId, Snssai, matching
-from snsce.adaptation.geography import Place
-from snsce.adaptation.services import parse_flow
+from snsce.rules.services import parse_flow
+from snsce.wire.geography import GeographicalArea
 
 AF_NOTIFICATIONS, AF_GUIDE_URSP = 1 << 2, 1 << 5
 Event = Literal[
@@ -52,7 +52,7 @@ class Route(_Strict, frozen=True):
     snssai: Snssai | None = None
     dnn: _Dnn = ""
     precedence: Annotated[int, Meta(ge=0, le=255)] = 255
-    spatial_validity_areas: Annotated[tuple[Place, ...], NON_EMPTY] = ()
+    spatial_validity_areas: Annotated[tuple[GeographicalArea, ...], NON_EMPTY] = ()
 
     def __post_init__(self) -> None:
         if not (self.snssai or self.dnn):

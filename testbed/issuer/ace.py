@@ -16,16 +16,16 @@ from aiocoap import Code, Message
 
 from shared.settings import Address
 from shared.wire.problem import Problem
-from snsce.ace.cose import TokenKey
-from snsce.ace.keys import InputMaterial, Key, KeyId, PreSharedKey, member, parse_cnf
-from snsce.ace.labels import Claim, Parameter, Profile, TokenError
-from snsce.coap.cbor import parse_cbor
-from snsce.coap.dtls import MAX_IDENTITY
-from snsce.coap.formats import ACE_CBOR
-from snsce.coap.listeners import psk_of, serving_dtls
-from snsce.coap.problems import refusal
-from snsce.coap.recent import Recent
-from snsce.coap.settings import Caps
+from snsce.coap.ace.cose import TokenKey
+from snsce.coap.ace.keys import InputMaterial, Key, KeyId, PreSharedKey, member, parse_cnf
+from snsce.coap.ace.labels import AceParameter, AceProfile, CwtClaim, TokenError
+from snsce.coap.dtls.listener import psk_of, serving_dtls
+from snsce.coap.dtls.session import MAX_IDENTITY
+from snsce.coap.transport.cache import TtlCache
+from snsce.coap.transport.problems import refusal
+from snsce.coap.wire.cbor import parse_cbor
+from snsce.coap.wire.formats import ACE_CBOR
+from snsce.settings.coap import CoapCaps
 from testbed.issuer.clients import CLIENTS, may_ask
 from testbed.issuer.issuer import LIFETIME, Issuer
 
@@ -33,8 +33,8 @@ _CLIENT_CREDENTIALS = 2
 _REMEMBERED_KEYS = 100_000
 
 
-def new_key(profile: Profile) -> PreSharedKey | InputMaterial:
-    if profile is Profile.COAP_OSCORE:
+def new_key(profile: AceProfile) -> PreSharedKey | InputMaterial:
+    if profile is AceProfile.COAP_OSCORE:
         return InputMaterial(secrets.token_bytes(8), secrets.token_bytes(16), secrets.token_bytes(8))
     return PreSharedKey(_without_zeros(8), _without_zeros(16))
 
@@ -51,12 +51,12 @@ def cwt(
     """A token for any scope. `claims` replace the usual ones; None leaves one out."""
     now = time.time()
     usual: dict[int, object] = {
-        Claim.SUB: client_id,
-        Claim.AUD: issuer.audience,
-        Claim.EXP: now + lifetime,
-        Claim.IAT: now,  # with its fraction, which orders two tokens of one second
-        Claim.CNF: key.cnf(),
-        Claim.SCOPE: scope,
+        CwtClaim.SUB: client_id,
+        CwtClaim.AUD: issuer.audience,
+        CwtClaim.EXP: now + lifetime,
+        CwtClaim.IAT: now,  # with its fraction, which orders two tokens of one second
+        CwtClaim.CNF: key.cnf(),
+        CwtClaim.SCOPE: scope,
     }
     payload = {label: value for label, value in {**usual, **(claims or {})}.items() if value is not None}
     sealer = TokenKey(issuer.ace_key)
@@ -71,7 +71,7 @@ def cwt(
 async def serving_ace(issuer: Issuer, address: Address) -> AsyncIterator[None]:
     """Serves while the block runs. A port that is taken raises a Failure."""
     endpoint = _TokenEndpoint(issuer)
-    async with serving_dtls(address, endpoint.answer, Caps(), endpoint.authenticate):
+    async with serving_dtls(address, endpoint.answer, CoapCaps(), endpoint.authenticate):
         yield
 
 
@@ -93,7 +93,7 @@ class _Denied(Exception):
 class _TokenEndpoint:
     def __init__(self, issuer: Issuer) -> None:
         self._issuer = issuer
-        self._holders: Recent[str] = Recent(_REMEMBERED_KEYS, LIFETIME)  # who was given each key
+        self._holders: TtlCache[str] = TtlCache(_REMEMBERED_KEYS, LIFETIME)  # who was given each key
 
     def authenticate(self, identity: bytes) -> _Client:
         if (client_id := identity.decode(errors="replace")) not in CLIENTS:
@@ -113,29 +113,29 @@ class _TokenEndpoint:
             error, description = TokenError.INVALID_REQUEST, problem.detail
         except _Denied as denied:
             error, description = denied.args
-        return _ace_message(Code.BAD_REQUEST, {Parameter.ERROR: error, Parameter.ERROR_DESCRIPTION: description})
+        return _ace_message(Code.BAD_REQUEST, {AceParameter.ERROR: error, AceParameter.ERROR_DESCRIPTION: description})
 
-    def _grant(self, client_id: str, asked: Any) -> dict[Parameter, object]:
-        scope = member(asked, Parameter.SCOPE, str, "scope")
-        if asked.get(Parameter.GRANT_TYPE, _CLIENT_CREDENTIALS) != _CLIENT_CREDENTIALS:
+    def _grant(self, client_id: str, asked: Any) -> dict[AceParameter, object]:
+        scope = member(asked, AceParameter.SCOPE, str, "scope")
+        if asked.get(AceParameter.GRANT_TYPE, _CLIENT_CREDENTIALS) != _CLIENT_CREDENTIALS:
             raise _Denied(TokenError.UNSUPPORTED_GRANT_TYPE, "the grant must be client_credentials")
-        if asked.get(Parameter.AUDIENCE, self._issuer.audience) != self._issuer.audience:
+        if asked.get(AceParameter.AUDIENCE, self._issuer.audience) != self._issuer.audience:
             raise _Denied(TokenError.INVALID_REQUEST, f"the only audience is {self._issuer.audience}")
         if not scope.split() or not may_ask(client_id, scope):
             raise _Denied(TokenError.INVALID_SCOPE, f"the scopes of {client_id} match {CLIENTS[client_id]}")
-        granted: dict[Parameter, object] = {Parameter.EXPIRES_IN: LIFETIME}
-        if Parameter.REQ_CNF in asked:  # new rights for a key that it has (RFC 9203 clause 3.1)
-            key = parse_cnf(member(asked, Parameter.REQ_CNF, dict, "req_cnf"))
+        granted: dict[AceParameter, object] = {AceParameter.EXPIRES_IN: LIFETIME}
+        if AceParameter.REQ_CNF in asked:  # new rights for a key that it has (RFC 9203 clause 3.1)
+            key = parse_cnf(member(asked, AceParameter.REQ_CNF, dict, "req_cnf"))
             if not isinstance(key, KeyId) or self._holders.get(key.id) != client_id:
                 raise _Denied(TokenError.UNSUPPORTED_POP_KEY, "req_cnf must be the kid of a key given to this client")
         else:
-            if (profile := asked.get(Parameter.ACE_PROFILE) or Profile.COAP_OSCORE) not in list(Profile):
+            if (profile := asked.get(AceParameter.ACE_PROFILE) or AceProfile.COAP_OSCORE) not in list(AceProfile):
                 raise _Denied(TokenError.INCOMPATIBLE_ACE_PROFILES, "the profiles are 1 (DTLS) and 2 (OSCORE)")
-            key = new_key(Profile(profile))
-            granted |= {Parameter.ACE_PROFILE: Profile(profile), Parameter.CNF: key.cnf()}
+            key = new_key(AceProfile(profile))
+            granted |= {AceParameter.ACE_PROFILE: AceProfile(profile), AceParameter.CNF: key.cnf()}
         self._holders.put(key.id, client_id)
-        return {Parameter.ACCESS_TOKEN: cwt(self._issuer, scope, key, client_id=client_id), **granted}
+        return {AceParameter.ACCESS_TOKEN: cwt(self._issuer, scope, key, client_id=client_id), **granted}
 
 
-def _ace_message(code: Code, body: Mapping[Parameter, object]) -> Message:
+def _ace_message(code: Code, body: Mapping[AceParameter, object]) -> Message:
     return Message(code=code, content_format=ACE_CBOR, payload=cbor2.dumps(body))

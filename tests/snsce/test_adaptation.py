@@ -6,7 +6,7 @@ import httpx
 import pytest
 
 from tests.support.openapi import assert_fits, needs_openapi
-from tests.support.snsce import BROADBAND, FACTORY, VIDEO, gpsi, on, path_of, refusal, route_of, wish
+from tests.support.snsce import BROADBAND, FACTORY, VIDEO, adaptation, gpsi, on, path_of, refusal, route_of
 from tests.support.waiting import eventually
 
 GROUP = "line-b@example.com"
@@ -26,7 +26,7 @@ def ask_as_server(server, *ues, **more):
 @pytest.mark.parametrize("root", ["/su_nsc", "/su_nsc/v1"])
 async def test_a_request_ends_as_a_ursp_rule(server, core, method, root):
     path = f"{root}/val-services/robots/configurations/one"
-    response = server.request(method, path, wish(FACTORY, 1, dnn="factory", configCause="low latency", unknown=1))
+    response = server.request(method, path, adaptation(FACTORY, 1, dnn="factory", configCause="low latency", unknown=1))
     assert response.status_code == 200
     await eventually(lambda: server.states("one") == ["delivered"])
     assert server.request("GET", path).json() == {
@@ -49,35 +49,35 @@ async def test_a_request_ends_as_a_ursp_rule(server, core, method, root):
 
 def test_it_speaks_http2_by_prior_knowledge(server, lab):
     with httpx.Client(http1=False, http2=True, headers={"authorization": f"Bearer {lab.token('snsce:robots')}"}) as h2:
-        response = h2.put(server.url + path_of("one"), json=wish(FACTORY, 1))
+        response = h2.put(server.url + path_of("one"), json=adaptation(FACTORY, 1))
     assert (response.http_version, response.status_code) == ("HTTP/2", 200)
 
 
 async def test_the_answer_is_empty_when_preferred_or_in_release_19(server):
-    minimal = server.put("one", wish(FACTORY, 1), headers={"prefer": "wait=5, return=minimal"})
+    minimal = server.put("one", adaptation(FACTORY, 1), headers={"prefer": "wait=5, return=minimal"})
     assert (minimal.status_code, minimal.content, minimal.headers["preference-applied"]) == (204, b"", "return=minimal")
     await server.reload(release=19)
     try:
-        assert server.put("one", wish(FACTORY, 1)).status_code == 204
-        assert server.put("one", wish(FACTORY, 1), headers={"prefer": "return=representation"}).status_code == 200
+        assert server.put("one", adaptation(FACTORY, 1)).status_code == 204
+        assert server.put("one", adaptation(FACTORY, 1), headers={"prefer": "return=representation"}).status_code == 200
     finally:
         await server.reload()
 
 
 def test_only_the_difference_is_sent(server, core):
-    server.put("one", wish(FACTORY, 1, 2, 2))
+    server.put("one", adaptation(FACTORY, 1, 2, 2))
     assert sorted(methods(core)) == [("POST", gpsi(1)), ("POST", gpsi(2))]
-    assert server.put("one", wish(FACTORY, 2, 1)).status_code == 200
+    assert server.put("one", adaptation(FACTORY, 2, 1)).status_code == 200
     assert methods(core) == []
-    server.put("one", wish(FACTORY, 2, 3))
+    server.put("one", adaptation(FACTORY, 2, 3))
     assert methods(core) == [("POST", gpsi(3)), ("DELETE", gpsi(1))]
-    server.put("two", wish(BROADBAND, 3))
+    server.put("two", adaptation(BROADBAND, 3))
     assert methods(core) == [("PUT", gpsi(3))]
 
 
-def test_the_latest_configuration_holds_a_ue_and_withdrawal_falls_back(server):
-    server.put("old", wish(FACTORY, 1, 2))
-    server.put("new", wish(BROADBAND, 2))
+def test_the_latest_configuration_applies_to_a_ue_and_withdrawal_falls_back(server):
+    server.put("old", adaptation(FACTORY, 1, 2))
+    server.put("new", adaptation(BROADBAND, 2))
     assert server.guidance() == on(FACTORY, 1) + on(BROADBAND, 2)
     assert server.get("old").json()["ues"][1] == {
         "valUeId": "robot-2",
@@ -85,7 +85,7 @@ def test_the_latest_configuration_holds_a_ue_and_withdrawal_falls_back(server):
         "sliceInForce": BROADBAND,
     }
     assert server.names() == ["new", "old"]
-    server.put("old", wish(FACTORY, 1, 2))
+    server.put("old", adaptation(FACTORY, 1, 2))
     assert (server.guidance(), server.names()) == (on(FACTORY, 1, 2), ["old", "new"])
     server.delete("old")
     assert server.guidance() == on(BROADBAND, 2)
@@ -97,12 +97,12 @@ def test_users_and_gpsi_prefixes_name_ues(server):
     assert server.guidance() == on(FACTORY, 9, "msisdn-15550200042")
 
 
-def test_a_group_is_one_subscription_unless_a_member_is_held_elsewhere(server, core):
-    server.put("plain", wish(FACTORY, valGroupId="line-a"))
-    server.put("known", wish(FACTORY, valGroupId="line-b"))
+def test_a_group_is_one_subscription_unless_another_configuration_has_a_member(server, core):
+    server.put("plain", adaptation(FACTORY, valGroupId="line-a"))
+    server.put("known", adaptation(FACTORY, valGroupId="line-b"))
     assert server.guidance() == on(FACTORY, GROUP, 1, 2)
     core.changes()
-    server.put("solo", wish(BROADBAND, 3))
+    server.put("solo", adaptation(BROADBAND, 3))
     assert server.guidance() == on(FACTORY, 1, 2) + on(BROADBAND, 3) + on(FACTORY, 4)
     assert methods(core)[-1] == ("DELETE", GROUP)
     server.delete("solo")
@@ -111,21 +111,21 @@ def test_a_group_is_one_subscription_unless_a_member_is_held_elsewhere(server, c
 
 
 def test_services_do_not_share_configurations(server):
-    server.put("one", wish(FACTORY, 1))
-    server.put("one", wish(VIDEO, "camera-1"), "cameras")
+    server.put("one", adaptation(FACTORY, 1))
+    server.put("one", adaptation(VIDEO, "camera-1"), "cameras")
     server.delete("one")
     assert (server.guidance(), server.guidance("cameras")) == ([], on(VIDEO, "msisdn-15550300001"))
 
 
 @pytest.mark.parametrize("name", ["a/b", "a b%2F?#", "größe 🦾", "'; DROP TABLE x--", "nul\0\n", "x" * 255])
 def test_a_configuration_id_stays_text(server, name):
-    assert server.put(name, wish(FACTORY, 1)).json()["configurationId"] == name
+    assert server.put(name, adaptation(FACTORY, 1)).json()["configurationId"] == name
     assert server.names() == [name]
 
 
 def test_requirements_are_passed_on_or_listed_as_not_applied(server):
     requirements = {"ratType": "NR", "timeIntervals": [60], "area": {"geographicAreas": [POINT], "cellIds": ["1"]}}
-    status = server.put("one", wish(FACTORY, 1, appReqs=requirements)).json()
+    status = server.put("one", adaptation(FACTORY, 1, appReqs=requirements)).json()
     assert status["notApplied"] == ["/appReqs/timeIntervals", "/appReqs/ratType", "/appReqs/area/cellIds"]
     assert route_of(server.subscriptions()[0])["spatialValidityAreas"] == [{"shapes": POINT}]
 
@@ -136,33 +136,33 @@ def test_a_val_server_sets_its_ues_and_leaves_the_others(server):
     assert server.guidance() == on(FACTORY, 1) + on(BROADBAND, 2, 3)
     assert server.get("ss-nsa").json()["ues"][0]["requestedSlice"] == FACTORY
     assert refusal(ask_as_server(server, 1, snssai=VIDEO)) == (403, "NOT_AUTHORIZED")
-    assert refusal(server.put("ss-nsa", wish(FACTORY, 1))) == (403, "MODIFICATION_NOT_ALLOWED")
+    assert refusal(server.put("ss-nsa", adaptation(FACTORY, 1))) == (403, "MODIFICATION_NOT_ALLOWED")
     assert server.delete("ss-nsa").status_code == 204
     assert server.guidance() == []
 
 
 async def test_a_failed_delivery_shows_and_a_repeated_request_retries_it(server, core):
     core.control("PUT", f"ues/{gpsi(2)}", {"state": "unreachable"})
-    server.put("one", wish(FACTORY, 1, 2))
+    server.put("one", adaptation(FACTORY, 1, 2))
     core.control("PUT", f"ues/{gpsi(2)}", {"state": "reachable"})
     await eventually(lambda: server.states("one") == ["delivered", "failed"])
     assert server.get("one").json()["ues"][1]["reason"] == "UE_NOT_REACHABLE"
     core.changes()
-    server.put("one", wish(FACTORY, 1, 2))
+    server.put("one", adaptation(FACTORY, 1, 2))
     assert methods(core) == [("PUT", gpsi(2))]
     await eventually(lambda: server.states("one") == ["delivered", "delivered"])
 
 
 async def test_one_member_of_a_group_can_be_revoked(server, core):
-    server.put("one", wish(FACTORY, valGroupId="line-b"))
+    server.put("one", adaptation(FACTORY, valGroupId="line-b"))
     core.control("POST", f"ues/{gpsi(4)}/revoke")
     await eventually(lambda: server.states("one") == ["delivered", "revoked"])
 
 
 def test_a_refused_ue_is_named_and_what_was_sent_is_undone(server, core):
-    server.put("one", wish(FACTORY, 1, 2))
+    server.put("one", adaptation(FACTORY, 1, 2))
     core.fault("refuse", target=gpsi(5))
-    response = server.put("one", wish(BROADBAND, 1, 3, 5))
+    response = server.put("one", adaptation(BROADBAND, 1, 3, 5))
     assert refusal(response) == (403, "ADAPTATION_FAILURE")
     assert "'robot-5'" in response.json()["detail"]
     assert ("PUT", gpsi(1)) in methods(core)
@@ -172,7 +172,7 @@ def test_a_refused_ue_is_named_and_what_was_sent_is_undone(server, core):
 
 def test_requests_that_race_for_a_ue_end_in_one_state(server):
     def ask(number):
-        return server.put(f"c{number % 5}", wish((FACTORY, BROADBAND)[number % 2], 1)).status_code
+        return server.put(f"c{number % 5}", adaptation((FACTORY, BROADBAND)[number % 2], 1)).status_code
 
     with ThreadPoolExecutor(10) as threads:
         assert set(threads.map(ask, range(30))) == {200}
@@ -184,14 +184,14 @@ def test_requests_that_race_for_a_ue_end_in_one_state(server):
 @needs_openapi
 def test_what_is_sent_fits_the_official_openapi(server, core):
     area = {"geographicAreas": [POINT], "civicAddresses": [{"country": "CH"}]}
-    for body in (wish(FACTORY, 1, dnn="factory", appReqs={"area": area}), wish(BROADBAND, 1)):
+    for body in (adaptation(FACTORY, 1, dnn="factory", appReqs={"area": area}), adaptation(BROADBAND, 1)):
         assert_fits(body, "TS24549_ETC_Configuration", "NwSliceAdptEvent")
         server.put("one", body)
-    server.put("group", wish(FACTORY, valGroupId="line-b"))
-    server.put("one", wish(VIDEO, "camera-1"), "cameras")
+    server.put("group", adaptation(FACTORY, valGroupId="line-b"))
+    server.put("one", adaptation(VIDEO, "camera-1"), "cameras")
     calls = core.changes()
     assert [(call["method"], call["status"]) for call in calls] == [("POST", 201), ("PUT", 200), *[("POST", 201)] * 2]
     for body in (*(call["body"] for call in calls), *server.subscriptions()):
         assert_fits(body, "TS29522_ServiceParameter", "ServiceParameterData")
-    for refused in (server.put("one", {}), server.put("one", wish(VIDEO, 1)), server.get("one", scope=None)):
+    for refused in (server.put("one", {}), server.put("one", adaptation(VIDEO, 1)), server.get("one", scope=None)):
         assert_fits(refused.json(), "TS29122_CommonData", "ProblemDetails")

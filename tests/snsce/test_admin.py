@@ -7,7 +7,7 @@ import jsonschema
 import pytest
 
 from tests.support.browser import needs_chromium, page_at
-from tests.support.snsce import BROADBAND, FACTORY, VIDEO, gpsi, path_of, refusal, wish
+from tests.support.snsce import BROADBAND, FACTORY, VIDEO, adaptation, gpsi, path_of, refusal
 from tests.support.waiting import eventually
 
 HOSTILE = "<img src=x onerror=\"document.title='run'\"></td><script>document.title='run'</script>"
@@ -20,9 +20,9 @@ def assert_as_described(http, root, method, path, response):
     jsonschema.validate(response.json(), description | content[response.headers["content-type"]]["schema"])
 
 
-async def test_the_admin_api_shows_each_ue_under_its_holder(server, lab):
-    server.put("old", wish(FACTORY, 1, 2, 3))
-    server.put("new", wish(BROADBAND, 2))
+async def test_the_admin_api_shows_each_ue_under_its_configuration(server, lab):
+    server.put("old", adaptation(FACTORY, 1, 2, 3))
+    server.put("new", adaptation(BROADBAND, 2))
     await eventually(lambda: server.states("new") == ["delivered"])
     service = f"{server.admin}/admin/v1/services/robots"
     assert lab.http.get(f"{service}/ues?offset=1&limit=1").json() == {
@@ -53,7 +53,7 @@ def test_a_bad_admin_request_is_refused(server, lab, path, status):
 
 def test_answers_fit_our_own_openapi(server, lab):
     one = path_of(service="{valServiceId}") + "/{configurationId}"
-    assert_as_described(lab.http, server.url, "put", one, server.put("one", wish(FACTORY, 1, dnn="factory")))
+    assert_as_described(lab.http, server.url, "put", one, server.put("one", adaptation(FACTORY, 1, dnn="factory")))
     assert_as_described(lab.http, server.url, "put", one, server.put("one", {}))
     assert_as_described(lab.http, server.url, "get", path_of(service="{valServiceId}"), server.get())
     paths = lab.http.get(f"{server.admin}/openapi.json").json()["paths"]
@@ -75,9 +75,9 @@ def test_metrics_count_what_happened(server):
         ]
 
     before = read()
-    server.put("one", wish(FACTORY, 1, 2))
-    server.put("one", wish(VIDEO, 1))
-    server.put("one", wish(FACTORY, 1), scope=None)
+    server.put("one", adaptation(FACTORY, 1, 2))
+    server.put("one", adaptation(VIDEO, 1))
+    server.put("one", adaptation(FACTORY, 1), scope=None)
     assert [after - earlier for after, earlier in zip(read(), before, strict=True)] == [1, 2, 1, 1, 2, 2]
 
 
@@ -86,7 +86,7 @@ async def test_the_console_asks_for_the_token_pages_and_keeps_text_as_text(start
     from playwright.async_api import expect
 
     server = start(admin={"token": "open-sesame"})
-    server.put(HOSTILE, wish(FACTORY, *(f"msisdn-1555020{n:04}" for n in range(30)), configCause=HOSTILE))
+    server.put(HOSTILE, adaptation(FACTORY, *(f"msisdn-1555020{n:04}" for n in range(30)), configCause=HOSTILE))
     async with page_at(server.admin) as page:
         await page.get_by_label("Admin token").fill("wrong")
         await page.keyboard.press("Enter")

@@ -7,7 +7,7 @@ from tests.support.mock_nf import MockNf
 from tests.support.nssf import Nssf
 from tests.support.nssf_events import EventSource, disabled, enabled
 from tests.support.openapi import assert_fits, needs_openapi
-from tests.support.snsce import BROADBAND, FACTORY, NETWORK, VIDEO, gpsi, on, refusal, route_of, wish
+from tests.support.snsce import BROADBAND, FACTORY, NETWORK, VIDEO, adaptation, gpsi, on, refusal, route_of
 from tests.support.waiting import eventually
 
 
@@ -26,18 +26,18 @@ async def following(start, nssf):
 
 
 async def test_guidance_moves_to_the_alternative_and_back(following, nssf):
-    following.put("one", wish(FACTORY, 1, dnn="factory"))
-    following.put("one", wish(FACTORY, "camera-1"), "cameras")
+    following.put("one", adaptation(FACTORY, 1, dnn="factory"))
+    following.put("one", adaptation(FACTORY, "camera-1"), "cameras")
     assert await nssf.notify(disabled(FACTORY, BROADBAND)) == 204
     await eventually(lambda: following.get("one").json()["sliceInForce"] == BROADBAND)
     status = following.get("one").json()
     assert (status["requestedSlice"], status["requestedDnn"], "dnnInForce" in status) == (FACTORY, "factory", False)
     assert route_of(following.subscriptions()[-1]) == {"snssai": BROADBAND, "precedence": 1}
-    assert following.put("two", wish(FACTORY, 2)).json()["sliceInForce"] == BROADBAND
+    assert following.put("two", adaptation(FACTORY, 2)).json()["sliceInForce"] == BROADBAND
 
     # The cameras may not use the alternative.
     assert following.guidance("cameras") == on(FACTORY, "msisdn-15550300001")
-    refused = following.put("two", wish(FACTORY, "camera-1"), "cameras")
+    refused = following.put("two", adaptation(FACTORY, "camera-1"), "cameras")
     assert (refusal(refused), "retry-after" in refused.headers) == ((503, "SLICE_UNAVAILABLE"), True)
 
     assert await nssf.notify(disabled(VIDEO), enabled(FACTORY) | {"plmnId": {"mcc": "208", "mnc": "93"}}) == 204
@@ -49,7 +49,7 @@ async def test_guidance_moves_to_the_alternative_and_back(following, nssf):
 
 
 async def test_a_forgotten_subscription_is_made_again_from_a_clean_state(following, nssf):
-    following.put("one", wish(FACTORY, 1))
+    following.put("one", adaptation(FACTORY, 1))
     await nssf.notify(disabled(FACTORY, BROADBAND))
     await eventually(lambda: following.guidance() == on(BROADBAND, 1))
 
@@ -70,7 +70,7 @@ async def test_a_forgotten_subscription_is_made_again_from_a_clean_state(followi
 async def test_an_nssf_that_is_down_stops_nothing_and_what_it_is_sent_fits_the_openapi(start):
     nssf = EventSource()
     server = start(nssf={"url": nssf.url, "renew": 0.1})
-    assert server.put("one", wish(FACTORY, 1)).status_code == 200
+    assert server.put("one", adaptation(FACTORY, 1)).status_code == 200
     assert server.metric("snsce_peer_up", peer="nssf") == 0
     async with nssf.running():
         await eventually(lambda: nssf.patches)
@@ -106,7 +106,7 @@ async def test_the_real_nssf_moves_a_ursp_rule_and_is_followed_after_it_loses_it
 
     with Nssf(tmp_path, dict(NETWORK)) as nssf:
         server = start(nssf={"url": nssf.url, "renew": 0.2})
-        server.put("one", wish(FACTORY, 6))
+        server.put("one", adaptation(FACTORY, 6))
         assert slice_of_the_ue() == FACTORY
         assert run("nssf", "disable", "-c", nssf.path, "factory").returncode == 0
         await eventually(lambda: slice_of_the_ue() == BROADBAND)

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import httpx
 import pytest
 
-from tests.support.snsce import BROADBAND, FACTORY, SERVICES, gpsi, on, wish
+from tests.support.snsce import BROADBAND, FACTORY, SERVICES, adaptation, gpsi, on
 from tests.support.waiting import eventually
 
 
@@ -40,7 +40,11 @@ async def test_seeded_faults_and_kills_lose_nothing_acknowledged(start, core, se
     def some_body():
         ues, group = dice.sample(range(1, 7), dice.randint(1, 3)), dice.choice(["line-a", "line-b", *[None] * 4])
         snssai, cause = dice.choice([FACTORY, BROADBAND]), str(next(serial))
-        return wish(snssai, valGroupId=group, configCause=cause) if group else wish(snssai, *ues, configCause=cause)
+        return (
+            adaptation(snssai, valGroupId=group, configCause=cause)
+            if group
+            else adaptation(snssai, *ues, configCause=cause)
+        )
 
     def ask(name, body):
         with contextlib.suppress(httpx.TransportError):
@@ -79,10 +83,10 @@ async def test_seeded_faults_and_kills_lose_nothing_acknowledged(start, core, se
 
 async def test_a_kill_between_the_nefs_acceptance_and_the_commit_is_undone(start, core):
     server = start()
-    server.put("one", wish(FACTORY, 1))
+    server.put("one", adaptation(FACTORY, 1))
     core.fault("drop", target=gpsi(3), times=1)
     with ThreadPoolExecutor() as threads:
-        answer = threads.submit(server.put, "one", wish(BROADBAND, 1, 2, 3))
+        answer = threads.submit(server.put, "one", adaptation(BROADBAND, 1, 2, 3))
         await eventually(lambda: server.guidance() == on(BROADBAND, 1, 2, 3))
         server.process.kill()
         assert isinstance(answer.exception(), httpx.TransportError)

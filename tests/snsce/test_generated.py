@@ -7,13 +7,13 @@ import pytest
 from hypothesis import HealthCheck, Phase, given, seed, settings
 
 from tests.support.openapi import FOLDER, assert_fits, needs_openapi
-from tests.support.snsce import FACTORY, wish
+from tests.support.snsce import FACTORY, adaptation
 
 schemathesis = pytest.importorskip("schemathesis")
 EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", "25"))
 # Generated names are no UE of ours, so each body is also tried with these, to get past the check of rights.
 OPERATIONS = {
-    "TS24549_ETC_Configuration": ("/su_nsc/v1", wish(FACTORY, 1)),
+    "TS24549_ETC_Configuration": ("/su_nsc/v1", adaptation(FACTORY, 1)),
     "TS29435_NSCE_NetworkSliceAdaptation": ("/ss-nsa/v1", {"valServiceId": "robots", "valTgtUeIds": ["robot-1"]}),
 }
 

@@ -20,7 +20,7 @@ from snsce.settings import SnsceFile
 from testbed.processes import free_address
 from tests.support.certificates import Authority
 from tests.support.commands import run
-from tests.support.snsce import BROADBAND, FACTORY, NETWORK, Lab, merged, on, path_of, refusal, wish
+from tests.support.snsce import BROADBAND, FACTORY, NETWORK, Lab, adaptation, merged, on, path_of, refusal
 from tests.support.waiting import eventually
 
 
@@ -69,7 +69,7 @@ async def test_a_reload_that_fails_changes_nothing(server):
             server.write(**changes)
             server.process.hang_up()
             await eventually(lambda before=before: server.process.output().count("not reloaded") > before)
-            assert server.put("one", wish(FACTORY, 1)).status_code == 200
+            assert server.put("one", adaptation(FACTORY, 1)).status_code == 200
         await server.reload(store="other.db")
         assert "snsce.store has changed, which takes effect at the next start" in server.process.output()
     finally:
@@ -81,7 +81,7 @@ async def test_stopping_lets_a_request_finish(start, core, lab, stop):
     server = start()
     core.fault("stall", method="POST")
     with ThreadPoolExecutor() as threads:
-        answer = threads.submit(server.put, "one", wish(FACTORY, 1))
+        answer = threads.submit(server.put, "one", adaptation(FACTORY, 1))
         await eventually(core.changes)
         server.process.child.send_signal(stop)
         await eventually(lambda: lab.http.get(f"{server.url}/readyz").status_code == 503)
@@ -101,7 +101,7 @@ async def test_a_store_of_release_1_0_opens_even_with_the_nef_down(start, lab):
     assert (status["configCause"], status["notApplied"]) == ("low latency", ["/appReqs/ratType"])
     assert server.states("night-shift") == ["delivered", "failed", "superseded"]
     assert (server.states("line"), server.states("ss-nsa")) == (["delivered", "revoked"], ["delivered", "failed"])
-    assert refusal(server.put("new", wish(FACTORY, 1))) == (503, "TARGET_NF_NOT_REACHABLE")
+    assert refusal(server.put("new", adaptation(FACTORY, 1))) == (503, "TARGET_NF_NOT_REACHABLE")
     assert server.metric("snsce_peer_up", peer="nef") == 0
 
 
@@ -117,14 +117,14 @@ async def test_mutual_tls_and_oauth_on_every_hop(tmp_path, authority):
     with lab:
         assert lab.http.get(lab.core.collection()).status_code == 401
         server = lab.server(tls={"cert": cert, "key": key, "client_ca": ca})
-        assert server.put("one", wish(FACTORY, 1)).status_code == 200
+        assert server.put("one", adaptation(FACTORY, 1)).status_code == 200
         await eventually(lambda: server.states("one") == ["delivered"])
         with pytest.raises(httpx.TransportError):
             httpx.get(server.url + path_of(), verify=anonymous)
         assert lab.secret not in server.process.output()
 
         wary = lab.server("wary", nef={"tls": {"ca": str(Authority(tmp_path / "other").cert)}})
-        assert refusal(wary.put("one", wish(FACTORY, 2))) == (503, "TARGET_NF_NOT_REACHABLE")
+        assert refusal(wary.put("one", adaptation(FACTORY, 2))) == (503, "TARGET_NF_NOT_REACHABLE")
         assert "certificate is not trusted" in wary.process.output()
         assert server.guidance() == on(FACTORY, 1)
         for process in (wary.process, server.process, lab.core.process):
@@ -135,13 +135,13 @@ async def test_mutual_tls_and_oauth_on_every_hop(tmp_path, authority):
 async def test_a_full_disk_refuses_changes_and_a_damaged_store_stops_the_start(start, lab):
     server = start()
     store, pid = lab.folder / server.settings["store"], server.process.child.pid
-    server.put("kept", wish(FACTORY, 1))
+    server.put("kept", adaptation(FACTORY, 1))
     await eventually(lambda: server.states("kept") == ["delivered"])
     # Room for the mark that precedes the calls to the NEF, and not for their record.
     room = Path(f"{store}-wal").stat().st_size + 25_000
     resource.prlimit(pid, resource.RLIMIT_FSIZE, (room, resource.RLIM_INFINITY))
     lab.core.changes()
-    lost = server.put("lost", wish(BROADBAND, 1, *(f"msisdn-1555020{n:04}" for n in range(150))))
+    lost = server.put("lost", adaptation(BROADBAND, 1, *(f"msisdn-1555020{n:04}" for n in range(150))))
     assert (refusal(lost), len(lab.core.changes())) == ((503, "SYSTEM_FAILURE"), 151)
     assert (server.names(), "whether the disk is full" in server.process.output()) == (["kept"], True)
     resource.prlimit(pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
@@ -157,10 +157,10 @@ async def test_a_full_disk_refuses_changes_and_a_damaged_store_stops_the_start(s
 def test_each_change_is_audited_and_no_secret_is_logged(server, lab):
     token, before = lab.issuer.access_token("snsce:robots", sub="alice"), len(server.process.output())
     alice = {"scope": None, "headers": {"authorization": f"Bearer {token}"}}
-    server.put("a\nb", wish(FACTORY, 1, 2), **alice)
+    server.put("a\nb", adaptation(FACTORY, 1, 2), **alice)
     callback = server.subscriptions()[0]["notificationDestination"]
     lab.http.post(callback, json={})
-    server.put("a\nb", wish(FACTORY, "camera-1"), **alice)
+    server.put("a\nb", adaptation(FACTORY, "camera-1"), **alice)
     server.delete("a\nb", **alice)
     output = server.process.output()
     assert [line.partition(" audit: ")[2] for line in output[before:].splitlines() if " audit: " in line] == [

@@ -8,7 +8,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from tests.support.snsce import BROADBAND, FACTORY, audits_pass, gpsi, on, refusal, route_of, wish
+from tests.support.snsce import BROADBAND, FACTORY, adaptation, audits_pass, gpsi, on, refusal, route_of
 from tests.support.waiting import eventually
 
 COLLECTION = "/3gpp-service-parameter/v1/snsce/subscriptions"
@@ -172,9 +172,9 @@ NAMING = [Plain, RelativeLocation, BehindAProxy, Redirects, WritesNulls, Normali
 
 @pytest.mark.parametrize("nef", [*NAMING, ListsOtherAfs, OmitsSelf, ShowsLittle, ListsOnePage], indirect=True)
 async def test_only_the_difference_is_sent_and_audits_send_nothing(auditor, nef):
-    assert auditor.put("one", wish(FACTORY, 1, 2, dnn="factory")).status_code == 200
+    assert auditor.put("one", adaptation(FACTORY, 1, 2, dnn="factory")).status_code == 200
     await audits_pass(auditor)
-    assert auditor.put("one", wish(BROADBAND, 2, 3)).status_code == 200
+    assert auditor.put("one", adaptation(BROADBAND, 2, 3)).status_code == 200
     await audits_pass(auditor)
     assert (nef.guidance(), auditor.states("one")) == (on(BROADBAND, 2, 3), ["accepted"] * 2)
     assert sorted(nef.changes) == ["DELETE", "POST", "POST", "POST", "PUT"]
@@ -182,25 +182,25 @@ async def test_only_the_difference_is_sent_and_audits_send_nothing(auditor, nef)
 
 @pytest.mark.parametrize("nef", [*NAMING, ListsOtherAfs], indirect=True)
 async def test_a_lost_reply_leaves_no_orphan(auditor, nef):
-    auditor.put("one", wish(FACTORY, 1))
+    auditor.put("one", adaptation(FACTORY, 1))
     nef.loses_replies = True
-    assert refusal(auditor.put("two", wish(FACTORY, 2))) == (503, "TARGET_NF_NOT_REACHABLE")
+    assert refusal(auditor.put("two", adaptation(FACTORY, 2))) == (503, "TARGET_NF_NOT_REACHABLE")
     await eventually(lambda: nef.guidance() == on(FACTORY, 1))
 
 
 @pytest.mark.parametrize("nef", [OmitsSelf], indirect=True)
 async def test_an_orphan_that_the_listing_does_not_name_is_found_by_its_callback(auditor, nef, lab):
     nef.loses_replies = True
-    assert auditor.put("one", wish(FACTORY, 1)).status_code == 503
+    assert auditor.put("one", adaptation(FACTORY, 1)).status_code == 503
     nef.loses_replies = False
-    assert auditor.put("one", wish(BROADBAND, 1)).status_code == 200
+    assert auditor.put("one", adaptation(BROADBAND, 1)).status_code == 200
     report = {"subscription": nef.link("1"), "reportEvent": "SUCCESS_UE_POL_DEL_SP"}
     assert lab.http.post(nef.held["1"]["notificationDestination"], json=[report]).status_code == 204
     await eventually(lambda: nef.guidance() == on(BROADBAND, 1))
 
 
 async def test_a_nef_that_restarts_empty_and_gives_its_ids_out_again(auditor, nef, listener):
-    auditor.put("one", wish(FACTORY, 1, 2, 3))
+    auditor.put("one", adaptation(FACTORY, 1, 2, 3))
     with listener.lock:
         theirs = {"afServiceId": "robots", "gpsi": gpsi(6), "urspGuidance": nef.held["1"]["urspGuidance"]}
         nef.held, nef.numbers = {"1": theirs}, itertools.count(2)

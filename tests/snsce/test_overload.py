@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests.support.snsce import BROADBAND, FACTORY, VIDEO, gpsi, on, path_of, refusal, wish
+from tests.support.snsce import BROADBAND, FACTORY, VIDEO, adaptation, gpsi, on, path_of, refusal
 from tests.support.waiting import eventually
 
 
@@ -18,13 +18,13 @@ async def limited(server):
 
 
 def cameras_are_served(server):
-    return server.put("one", wish(VIDEO, "camera-1"), "cameras").status_code == 200
+    return server.put("one", adaptation(VIDEO, "camera-1"), "cameras").status_code == 200
 
 
 async def test_configurations_are_capped_for_each_service(limited):
     await limited.reload(limits={"configurations": 2})
-    assert [limited.put(name, wish(FACTORY, 1)).status_code for name in ("a", "b", "a")] == [200] * 3
-    full = limited.put("c", wish(BROADBAND, 1))
+    assert [limited.put(name, adaptation(FACTORY, 1)).status_code for name in ("a", "b", "a")] == [200] * 3
+    full = limited.put("c", adaptation(BROADBAND, 1))
     assert refusal(full) == (429, "INSUFFICIENT_RESOURCES")
     assert "2 configurations" in full.json()["detail"]
     assert limited.guidance() == on(FACTORY, 1)
@@ -38,9 +38,9 @@ async def test_a_service_behind_a_stalled_call_is_shed_alone(limited, core, limi
     await limited.reload(limits=limits)
     core.fault("stall", target=gpsi(1))
     with ThreadPoolExecutor() as threads:
-        first = threads.submit(limited.put, "first", wish(FACTORY, 1))
+        first = threads.submit(limited.put, "first", adaptation(FACTORY, 1))
         await eventually(core.changes)
-        shed = limited.put("second", wish(FACTORY, 2))
+        shed = limited.put("second", adaptation(FACTORY, 2))
         assert (refusal(shed), shed.headers["retry-after"]) == (expected, "1")
         assert cameras_are_served(limited)
         assert limited.names() == []
@@ -59,7 +59,7 @@ async def test_calls_to_the_nef_are_bounded(server, core):
     core.fault("stall", method="POST")
     calls = []
     with ThreadPoolExecutor() as threads:
-        answer = threads.submit(server.put, "many", wish(FACTORY, *(f"msisdn-1555020{n:04}" for n in range(40))))
+        answer = threads.submit(server.put, "many", adaptation(FACTORY, *(f"msisdn-1555020{n:04}" for n in range(40))))
         await eventually(lambda: calls.extend(core.changes()) or len(calls) >= 16)
         assert server.names() == []
         assert len(calls + core.changes()) == 16
@@ -72,7 +72,7 @@ async def queued_together(server, core, requests):
     """Gives the answers to come. The requests wait behind a stalled change until the test mends the NEF."""
     core.fault("stall", target=gpsi(6))
     with ThreadPoolExecutor(len(requests) + 1) as threads:
-        threads.submit(server.put, "first", wish(FACTORY, 6))
+        threads.submit(server.put, "first", adaptation(FACTORY, 6))
         await eventually(core.changes)
         answers = [threads.submit(server.put, *request) for request in requests]
         await eventually(lambda: server.metric("snsce_changes_in_progress") == len(requests) + 1)
@@ -80,7 +80,7 @@ async def queued_together(server, core, requests):
 
 
 async def test_changes_for_different_ues_reach_the_nef_at_once(server, core):
-    async with queued_together(server, core, [(str(ue), wish(FACTORY, ue)) for ue in (1, 2, 3)]) as answers:
+    async with queued_together(server, core, [(str(ue), adaptation(FACTORY, ue)) for ue in (1, 2, 3)]) as answers:
         server.process.child.send_signal(signal.SIGSTOP)  # so that no call slips in between the two faults
         core.mend()
         core.fault("drop")
@@ -94,7 +94,7 @@ async def test_changes_for_different_ues_reach_the_nef_at_once(server, core):
 async def test_changes_that_wait_together_fail_apart(server, core):
     unknown = "msisdn-15550209999"
     core.control("PUT", f"ues/{unknown}", {"state": "unknown"})
-    requests = [("a", wish(FACTORY, 1)), ("b", wish(FACTORY, 2, unknown)), ("c", wish(BROADBAND, 3))]
+    requests = [("a", adaptation(FACTORY, 1)), ("b", adaptation(FACTORY, 2, unknown)), ("c", adaptation(BROADBAND, 3))]
     async with queued_together(server, core, requests) as answers:
         core.mend()
         assert [answer.result().status_code for answer in answers] == [200, 403, 200]
@@ -104,7 +104,7 @@ async def test_changes_that_wait_together_fail_apart(server, core):
 
 async def test_changes_that_wait_together_cannot_pass_the_cap(limited, core):
     await limited.reload(limits={"configurations": 3})
-    async with queued_together(limited, core, [(str(ue), wish(FACTORY, ue)) for ue in (1, 2, 3, 4)]) as answers:
+    async with queued_together(limited, core, [(str(ue), adaptation(FACTORY, ue)) for ue in (1, 2, 3, 4)]) as answers:
         core.mend()
         assert sorted(answer.result().status_code for answer in answers) == [200, 200, 429, 429]
     assert len(limited.guidance()) == 3
@@ -115,6 +115,6 @@ async def test_a_client_that_never_finishes_is_cut_off_and_holds_up_nobody(limit
     head = f"PUT {path_of('slow')} HTTP/1.1\r\nhost: x\r\nauthorization: Bearer {lab.token('snsce:robots')}\r\n"
     with socket.create_connection(limited.process.address, timeout=30) as slow:
         slow.sendall(f"{head}content-type: application/json\r\ncontent-length: 100\r\n\r\n{{".encode())
-        assert limited.put("quick", wish(FACTORY, 1)).status_code == 200
+        assert limited.put("quick", adaptation(FACTORY, 1)).status_code == 200
         assert slow.recv(12) == b"HTTP/1.1 408"
     assert limited.names() == ["quick"]

@@ -10,9 +10,9 @@ import httpx
 import pytest
 
 from testbed.issuer import Issuer
-from tests.support.snsce import BROADBAND, FACTORY, VIDEO, on, path_of, refusal, wish
+from tests.support.snsce import BROADBAND, FACTORY, VIDEO, adaptation, on, path_of, refusal
 
-GOOD = wish(FACTORY, 1)
+GOOD = adaptation(FACTORY, 1)
 JSON = {"content-type": "application/json"}
 
 
@@ -70,15 +70,15 @@ def test_a_token_without_the_issuers_signature_is_401(untouched, lab):
     [
         ("snsce:cameras", GOOD),
         ("snsce:robot snsce:robots2 robots", GOOD),
-        ("snsce:robots", wish(VIDEO, 1)),
-        ("snsce:robots", wish({"sst": 9}, 1)),
-        ("snsce:robots", wish(FACTORY, 1, dnn="internet")),
-        ("snsce:robots", wish(FACTORY, 1, "camera-1")),
-        ("snsce:robots", wish(FACTORY, "msisdn-15550300001")),
-        ("snsce:robots", wish(FACTORY, valGroupId="line-z")),
+        ("snsce:robots", adaptation(VIDEO, 1)),
+        ("snsce:robots", adaptation({"sst": 9}, 1)),
+        ("snsce:robots", adaptation(FACTORY, 1, dnn="internet")),
+        ("snsce:robots", adaptation(FACTORY, 1, "camera-1")),
+        ("snsce:robots", adaptation(FACTORY, "msisdn-15550300001")),
+        ("snsce:robots", adaptation(FACTORY, valGroupId="line-z")),
         ("snsce:robots:ue:robot-2", GOOD),
-        ("snsce:robots:ue:robot-1", wish(FACTORY, 1, 2)),
-        ("snsce:robots:ue:robot-1", wish(FACTORY, valGroupId="line-a")),
+        ("snsce:robots:ue:robot-1", adaptation(FACTORY, 1, 2)),
+        ("snsce:robots:ue:robot-1", adaptation(FACTORY, valGroupId="line-a")),
         ("snsce:robots:group:line-b", GOOD),
     ],
 )
@@ -94,9 +94,9 @@ def test_an_unknown_service_looks_like_anothers(untouched):
 
 def test_a_narrow_scope_reaches_only_configurations_of_its_own_ues(server):
     device, line = {"scope": "snsce:robots:ue:robot-1"}, {"scope": "snsce:robots:group:line-a"}
-    assert server.put("fleet", wish(FACTORY, 1, 5)).status_code == 200
-    assert server.put("line", wish(FACTORY, valGroupId="line-a"), **line).status_code == 200
-    assert server.put("mine", wish(BROADBAND, 1), **device).status_code == 200
+    assert server.put("fleet", adaptation(FACTORY, 1, 5)).status_code == 200
+    assert server.put("line", adaptation(FACTORY, valGroupId="line-a"), **line).status_code == 200
+    assert server.put("mine", adaptation(BROADBAND, 1), **device).status_code == 200
     assert (server.names(**device), server.names(**line)) == (["mine"], ["mine", "line"])
     attempts = (server.get("fleet", **device), server.put("fleet", GOOD, **device), server.delete("fleet", **device))
     assert [response.status_code for response in attempts] == [403] * 3
@@ -111,7 +111,7 @@ def test_an_asserted_identity_counts_only_from_a_proxy(server):
 
     assert put("127.0.0.1", '"sip:planner@example.com"') == 403
     assert put("127.0.0.2", '"sip:stranger@example.com"') == 403
-    assert put("127.0.0.2", '"sip:planner@example.com"', wish(FACTORY, 2)) == 403
+    assert put("127.0.0.2", '"sip:planner@example.com"', adaptation(FACTORY, 2)) == 403
     assert server.guidance() == []
     assert put("127.0.0.2", '"tel:+15550100", "sip:planner@example.com"') == 200
     assert "adapted by=sip:planner@example.com service=robots configuration=one" in server.process.output()
@@ -152,7 +152,7 @@ BAD_BODIES = {
     "text": (json.dumps(GOOD).encode(), {"content-type": "text/plain"}, 415, "application/json"),
     "large": (b" " * 16_000_001, JSON, 413, "16,000,000"),
     "inflating": (gzip.compress(b" " * 16_000_001), JSON | {"content-encoding": "gzip"}, 413, "16,000,000"),
-    "many UEs": (json.dumps(wish(FACTORY, *[1] * 10_001)).encode(), JSON, 413, "10,000"),
+    "many UEs": (json.dumps(adaptation(FACTORY, *[1] * 10_001)).encode(), JSON, 413, "10,000"),
 }
 
 
@@ -165,7 +165,7 @@ def test_a_bad_body_is_refused_with_the_reason(untouched, name):
 
 
 def test_exactly_the_limit_of_ues_is_taken(server):
-    assert server.put("one", wish(FACTORY, *[1] * 10_000)).status_code == 200
+    assert server.put("one", adaptation(FACTORY, *[1] * 10_000)).status_code == 200
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import httpx
 
 from tests.support.commands import run
 from tests.support.nssf_events import EventSource, disabled
-from tests.support.snsce import BROADBAND, FACTORY, gpsi, on, refusal, wish
+from tests.support.snsce import BROADBAND, FACTORY, adaptation, gpsi, on, refusal
 from tests.support.waiting import eventually
 
 
@@ -20,20 +20,20 @@ async def test_nothing_acknowledged_is_lost_when_a_replica_and_the_database_die(
         # Any replica takes any request, and they take turns with a UE.
         def race(number):
             snssai = (FACTORY, BROADBAND)[number // 2 % 2]
-            return (first, second)[number % 2].put(f"c{number}", wish(snssai, 1)).status_code
+            return (first, second)[number % 2].put(f"c{number}", adaptation(snssai, 1)).status_code
 
         with ThreadPoolExecutor(6) as threads:
             assert set(threads.map(race, range(12))) == {200}
         assert first.names() == second.names()
         assert first.guidance() == on(second.get(first.names()[0]).json()["requestedSlice"], 1)
-        assert first.put("kept", wish(FACTORY, 1, 2)).status_code == 200
+        assert first.put("kept", adaptation(FACTORY, 1, 2)).status_code == 200
         await eventually(lambda: second.states("kept") == ["delivered", "delivered"])
         assert list(nssf.subscriptions) == ["1"]
 
         # The first dies in the middle of a change. The second undoes it, and follows the NSSF in its place.
         core.fault("drop", target=gpsi(3), times=1)
         with ThreadPoolExecutor() as threads:
-            answer = threads.submit(first.put, "kept", wish(BROADBAND, 1, 2, 3))
+            answer = threads.submit(first.put, "kept", adaptation(BROADBAND, 1, 2, 3))
             await eventually(lambda: first.guidance() == on(BROADBAND, 1, 2, 3))
             first.process.kill()
             assert isinstance(answer.exception(), httpx.TransportError)
@@ -43,18 +43,22 @@ async def test_nothing_acknowledged_is_lost_when_a_replica_and_the_database_die(
         # The database dies in the middle of another.
         core.fault("stall", target=gpsi(4), times=1)
         with ThreadPoolExecutor() as threads:
-            answer = threads.submit(second.put, "lost", wish(FACTORY, 4, 5))
+            answer = threads.submit(second.put, "lost", adaptation(FACTORY, 4, 5))
             await eventually(lambda: second.guidance() == on(FACTORY, 1, 2, 5))
             postgres.crash()
             try:
                 core.mend()
-                assert refusal(answer.result()) == refusal(second.put("x", wish(FACTORY, 6))) == (503, "SYSTEM_FAILURE")
+                assert (
+                    refusal(answer.result())
+                    == refusal(second.put("x", adaptation(FACTORY, 6)))
+                    == (503, "SYSTEM_FAILURE")
+                )
                 assert second.get("kept").json()["requestedSlice"] == FACTORY
             finally:
                 postgres.start()
         await eventually(lambda: second.guidance() == on(FACTORY, 1, 2))
         assert len(second.names()) == 13
-        await eventually(lambda: second.put("after", wish(FACTORY, 6)).status_code == 200)
+        await eventually(lambda: second.put("after", adaptation(FACTORY, 6)).status_code == 200)
         assert await nssf.notify(disabled(FACTORY, BROADBAND)) == 204
         await eventually(lambda: second.guidance() == on(BROADBAND, 1, 2, 6))
         second.process.kill()
@@ -62,7 +66,7 @@ async def test_nothing_acknowledged_is_lost_when_a_replica_and_the_database_die(
 
 async def test_a_copied_store_goes_on_where_it_was_under_a_new_url(start, lab, postgres_url):
     old = start()
-    old.put("one", wish(FACTORY, 1))
+    old.put("one", adaptation(FACTORY, 1))
     [before] = old.subscriptions()
     assert old.process.stop() == 0
     assert run("snsce", "copy-store", lab.folder / old.settings["store"], postgres_url).returncode == 0

@@ -15,13 +15,13 @@ import cbor2
 from aiocoap import CON, Code, Message
 
 from shared.wire.problem import Problem
-from snsce.ace.labels import Profile
-from snsce.adaptation.wire import Status, UeStatus
-from snsce.coap.dtls import Session
-from snsce.coap.records import records
+from snsce.coap.ace.labels import AceProfile
+from snsce.coap.dtls.session import DtlsSession
 from snsce.coap.server import serving_coap
-from snsce.coap.settings import Ace, Caps, Coap
-from snsce.coap.udp import Udp
+from snsce.coap.transport.udp import UdpSocket
+from snsce.coap.wire.dtls import records
+from snsce.settings.coap import AceSettings, CoapCaps, CoapSettings
+from snsce.wire.seal import Status, UeStatus
 from testbed.issuer import Issuer
 from testbed.issuer.ace import cwt, new_key
 from testbed.processes import free_address
@@ -67,7 +67,7 @@ class Device:
         own = socket.socket(type=socket.SOCK_DGRAM)
         own.connect(address)
         self.inbox = asyncio.Queue()
-        self.udp = Udp(own, self.on_datagram)
+        self.udp = UdpSocket(own, self.on_datagram)
         self.send = self.udp.send
         self.context = None
         self._mids = itertools.count(1)
@@ -121,7 +121,7 @@ class DtlsDevice(Device):
 
     def start(self, identity, secret):
         self._psk, self._settled, self.closed = (identity, secret), asyncio.Event(), None
-        self.session = Session(self, self.transmit, server=False)
+        self.session = DtlsSession(self, self.transmit, server=False)
         self.send = self.session.send
         self.session.advance()
 
@@ -174,12 +174,12 @@ class Devices:
         return self._made[-1]
 
     async def oscore(self, **options):
-        key = new_key(Profile.COAP_OSCORE)
+        key = new_key(AceProfile.COAP_OSCORE)
         return await self.stranger().enrol(self.token(key, **options), key)
 
     async def secure(self, **options):
         device = self.stranger(DtlsDevice)
-        device.key = new_key(Profile.COAP_DTLS)
+        device.key = new_key(AceProfile.COAP_DTLS)
         device.token = self.token(device.key, **options)
         return await device.shake_hands(device.token, device.key.secret)
 
@@ -216,8 +216,8 @@ async def front(**caps):
     """Gives Devices, with the Recorder behind the front as `service`."""
     devices = Devices(Issuer(), free_address(), free_address())
     devices.service = Recorder()
-    ace = Ace(as_uri=AS_URI, key=devices.issuer.ace_key)
-    settings = Coap(listen=devices.udp, dtls=devices.dtls, ace=ace, caps=Caps(**caps))
+    ace = AceSettings(as_uri=AS_URI, key=devices.issuer.ace_key)
+    settings = CoapSettings(listen=devices.udp, dtls=devices.dtls, ace=ace, caps=CoapCaps(**caps))
     loop, crashes = asyncio.get_running_loop(), []
     loop.set_exception_handler(lambda _, context: crashes.append(context))
     async with contextlib.AsyncExitStack() as devices.server:

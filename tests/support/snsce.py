@@ -46,7 +46,7 @@ def gpsi(number):
     return f"msisdn-1555010000{number}"
 
 
-def wish(snssai, *ues, **more):
+def adaptation(snssai, *ues, **more):
     """A request's body. A number stands for that robot."""
     names = [{"valUeId": f"robot-{ue}" if isinstance(ue, int) else ue} for ue in ues]
     return {"sliceId": snssai, **({"valUeIds": names} if names else {}), **more}

@@ -16,7 +16,7 @@ from shared.settings import Capacity
 from shared.tokens.bearer import TokenValidator
 from shared.tokens.keys import KeyRing
 from shared.wire.problem import Problem
-from snsce.ace.cose import TokenKey
+from snsce.coap.ace.cose import TokenKey
 from testbed.issuer import Issuer
 from testbed.issuer.ace import serving_ace
 from testbed.issuer.commands import token

@@ -5,16 +5,16 @@ import time
 import pytest
 from aiocoap import Code
 
-from snsce.ace.keys import KeyId, PreSharedKey
-from snsce.ace.labels import Profile
-from snsce.coap import listeners
-from snsce.coap.records import records
+from snsce.coap.ace.keys import KeyId, PreSharedKey
+from snsce.coap.ace.labels import AceProfile
+from snsce.coap.dtls import listener
+from snsce.coap.wire.dtls import records
 from testbed.issuer.ace import new_key
 from tests.support.coap import DtlsDevice, bare_upload, front, get, put, upload
 from tests.support.waiting import eventually
 
 h = bytes.fromhex
-KEY = new_key(Profile.COAP_DTLS)
+KEY = new_key(AceProfile.COAP_DTLS)
 
 
 @pytest.mark.parametrize("form", [bare_upload, upload])
@@ -67,7 +67,7 @@ async def test_rights_end_with_the_token_and_then_the_session_does(devices, monk
     answer = await device.ask(put())
     assert (answer.code, answer.opt.content_format) == (Code.UNAUTHORIZED, 19)
     assert not devices.service.changes
-    monkeypatch.setattr(listeners, "GRACE_SECONDS", 0)
+    monkeypatch.setattr(listener, "GRACE_SECONDS", 0)
     assert "peer closed" in await eventually(lambda: device.closed)
 
 

@@ -5,9 +5,9 @@ import time
 
 from aiocoap import Code
 
-from snsce.ace.labels import Profile
-from snsce.coap import listeners
-from snsce.coap.records import records
+from snsce.coap.ace.labels import AceProfile
+from snsce.coap.dtls import listener
+from snsce.coap.wire.dtls import records
 from testbed.issuer.ace import new_key
 from tests.support.coap import DtlsDevice, bare_upload, detail, front, get, put, upload
 from tests.support.waiting import eventually
@@ -25,7 +25,7 @@ class Stalling(DtlsDevice):
             self.held = self.held or datagram
 
     async def stall(self, devices):
-        key = new_key(Profile.COAP_DTLS)
+        key = new_key(AceProfile.COAP_DTLS)
         self.start(devices.token(key), key.secret)
         await eventually(lambda: self.held)
         return self
@@ -38,7 +38,7 @@ async def test_a_flood_of_uploads_pushes_out_only_unused_tokens():
             assert (await device.ask(put())).code is Code.CHANGED
         unused, flooder = await devices.oscore(), devices.stranger()
         for _ in range(50):
-            for profile in Profile:
+            for profile in AceProfile:
                 assert (await flooder.ask(upload(devices.token(new_key(profile))))).code is Code.CREATED
         for device in (*working, await devices.oscore(), await devices.secure()):
             assert (await device.ask(get())).code is Code.CONTENT
@@ -107,7 +107,7 @@ async def test_hellos_without_a_cookie_take_no_place_and_draw_less_than_they_wei
 
 
 async def test_an_unfinished_handshake_is_forgotten(monkeypatch):
-    monkeypatch.setattr(listeners, "HANDSHAKE_SECONDS", 0.2)
+    monkeypatch.setattr(listener, "HANDSHAKE_SECONDS", 0.2)
     async with front(idle=0.3) as devices:
         stalled, later = await devices.stranger(Stalling).stall(devices), await devices.secure()
         await eventually(lambda: later.closed)
@@ -140,6 +140,6 @@ async def test_one_key_cannot_take_every_session():
 async def test_a_session_outlasts_a_flood_that_ends_with_its_own_overheard_token():
     async with front(pending=2) as devices:
         device, flooder = await devices.secure(), devices.stranger()
-        for token in (*(devices.token(new_key(Profile.COAP_DTLS)) for _ in range(4)), device.token):
+        for token in (*(devices.token(new_key(AceProfile.COAP_DTLS)) for _ in range(4)), device.token):
             assert (await flooder.ask(bare_upload(token))).code is Code.CREATED
         assert (await device.ask(put())).code is Code.CHANGED

@@ -11,14 +11,14 @@ import pytest
 from aiocoap import Code
 from cryptography.hazmat.primitives.ciphers.aead import AESCCM
 
-from snsce.ace.keys import KeyId
-from snsce.ace.labels import Profile
+from snsce.coap.ace.keys import KeyId
+from snsce.coap.ace.labels import AceProfile
 from testbed.issuer import Issuer
 from testbed.issuer.ace import cwt, new_key
 from tests.support.coap import AS_URI, PATH, bare_upload, detail, get, put, upload
 from tests.support.waiting import eventually
 
-KEY = new_key(Profile.COAP_OSCORE)
+KEY = new_key(AceProfile.COAP_OSCORE)
 DRONES = (*PATH[:3], "drones", *PATH[4:])
 
 

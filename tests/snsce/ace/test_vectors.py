@@ -6,8 +6,8 @@ from aiocoap import Message
 from aiocoap.message import Direction
 
 from shared.wire.problem import Problem
-from snsce.ace.cose import TokenKey
-from snsce.ace.keys import parse_cnf
+from snsce.coap.ace.cose import TokenKey
+from snsce.coap.ace.keys import parse_cnf
 from snsce.coap.oscore import SecurityContext, recipient_id_of
 
 h = bytes.fromhex

@@ -11,7 +11,7 @@ from aiocoap import Code, Message
 
 from shared.wire.problem import try_later
 from snsce.client import Client, ClientError, Credentials, NoAnswer, NoToken, Refused
-from snsce.coap import front as front_module
+from snsce.coap.resources.router import CoapRouter
 from testbed.issuer import ace
 from testbed.processes import free_address
 from tests.support.coap import front
@@ -65,7 +65,7 @@ async def test_calls_at_the_same_time_share_one_enrolment(world, scheme, monkeyp
 
 @both
 async def test_requests_name_the_host_and_the_port(world, scheme, monkeypatch):
-    seen = spy(monkeypatch, front_module.Front, "_through_oscore" if scheme == "coap" else "_through_dtls")
+    seen = spy(monkeypatch, CoapRouter, "_through_oscore" if scheme == "coap" else "_through_dtls")
     port = (world.udp if scheme == "coap" else world.dtls).port
     await adapt(world.client(scheme, f"localhost:{port}"))
     assert [(request.opt.uri_host, request.opt.uri_port) for request in seen] == [("localhost", port)]
@@ -173,7 +173,7 @@ async def test_a_success_that_oscore_does_not_vouch_for_is_not_believed(world, m
     async def forge(*_):
         return Message(code=Code.CHANGED, oscore=option, payload=b"" if option is None else bytes(20))
 
-    monkeypatch.setattr(front_module.Front, "_unwrap", forge)
+    monkeypatch.setattr(CoapRouter, "_unwrap", forge)
     with pytest.raises(NoAnswer):
         await world.client("coap").withdraw("one")
 
@@ -188,7 +188,7 @@ async def test_an_answer_whose_blocks_do_not_fit_is_no_answer(world, scheme, blo
 
     client = world.client(scheme)
     await adapt(client)
-    monkeypatch.setattr(front_module.Front, "_route", misfit)
+    monkeypatch.setattr(CoapRouter, "_route", misfit)
     with pytest.raises(NoAnswer):
         await adapt(client)
     assert not caplog.records

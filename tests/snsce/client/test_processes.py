@@ -8,7 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 from snsce.cli import main
-from snsce.client import Client, Credentials, NoAnswer, NoToken, Refused, link
+from snsce.client import Client, Credentials, NoAnswer, NoToken, Refused, connection
 from testbed.issuer.ace import serving_ace
 from testbed.processes import free_address
 from tests.support.coap import deployed, example, shell
@@ -122,7 +122,9 @@ async def test_a_ue_that_the_nef_refuses_is_named(lab, scheme):
 
 
 async def test_after_a_restart_or_a_crash_clients_go_on_without_the_issuer(lab, monkeypatch):
-    monkeypatch.setattr(link._Impatient, "ACK_TIMEOUT", 0.2)  # how long a DTLS client trusts a silent session
+    monkeypatch.setattr(
+        connection._OneRetransmission, "ACK_TIMEOUT", 0.2
+    )  # how long a DTLS client trusts a silent session
     issuer = free_address()
     own = {"token_url": f"coaps://{issuer}/token", "secret": lab.devices.issuer.secret}
     async with (

@@ -4,8 +4,8 @@ import cbor2
 import pytest
 from aiocoap import Code, Message
 
-from snsce.ace.labels import Profile
-from snsce.coap.recent import Recent
+from snsce.coap.ace.labels import AceProfile
+from snsce.coap.transport.cache import TtlCache
 from testbed.issuer.ace import new_key
 from tests.support.coap import BODY, detail, get, put, upload
 
@@ -66,7 +66,7 @@ async def test_outer_blocks_as_a_proxy_makes_them(devices):
 
 
 async def test_a_token_can_be_uploaded_in_blocks(devices):
-    request = upload(devices.token(new_key(Profile.COAP_OSCORE)))
+    request = upload(devices.token(new_key(AceProfile.COAP_OSCORE)))
     assert (await send(devices.stranger().ask, blocks(request, exponent=1))).code is Code.CREATED
 
 
@@ -123,12 +123,12 @@ async def test_a_block_past_the_end_of_a_short_answer(devices):
 
 
 def test_what_is_kept_is_bounded_by_weight_and_by_time():
-    recent = Recent(capacity=10, seconds=60)
+    recent = TtlCache(capacity=10, seconds=60)
     for key in "abc":
         recent.put(key, key, weight=4)
     assert [recent.get(key) for key in "abc"] == [None, "b", "c"]
     recent.put("d", "d", weight=11)
     assert [recent.get(key) for key in "bcd"] == [None, None, "d"]
-    fleeting = Recent(capacity=10, seconds=0)
+    fleeting = TtlCache(capacity=10, seconds=0)
     fleeting.put("a", "a")
     assert fleeting.get("a") is None

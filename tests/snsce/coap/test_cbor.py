@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from shared.wire.problem import Problem
-from snsce.coap.cbor import parse_cbor
+from snsce.coap.wire.cbor import parse_cbor
 
 h = bytes.fromhex
 scalars = st.none() | st.booleans() | st.integers(-(2**64), 2**64 - 1) | st.floats(allow_nan=False)

@@ -9,11 +9,11 @@ import cbor2
 import pytest
 from aiocoap import Code
 
-from snsce.ace.keys import KeyId
-from snsce.ace.labels import Profile
+from snsce.coap.ace.keys import KeyId
+from snsce.coap.ace.labels import AceProfile
 from testbed.issuer.ace import new_key
 from tests.support.coap import BODY, PATH, deployed, detail, example, put, shell, upload
-from tests.support.snsce import BROADBAND, FACTORY, gpsi, wish
+from tests.support.snsce import BROADBAND, FACTORY, adaptation, gpsi
 from tests.support.waiting import eventually
 
 
@@ -50,10 +50,10 @@ def test_libcoap_gets_a_token_and_adapts_as_the_manual_shows(lab, program):
 
 
 def test_libcoap_uploads_a_token_and_adapts_in_blocks(lab, program, tmp_path):
-    key, ues = new_key(Profile.COAP_DTLS), [f"msisdn-155502{number:05}" for number in range(45)]
+    key, ues = new_key(AceProfile.COAP_DTLS), [f"msisdn-155502{number:05}" for number in range(45)]
     token, body, answer = tmp_path / "token", tmp_path / "body", tmp_path / "answer"
     token.write_bytes(lab.devices.token(key))
-    body.write_bytes(cbor2.dumps(wish(BROADBAND, *ues)))
+    body.write_bytes(cbor2.dumps(adaptation(BROADBAND, *ues)))
     libcoap(program, "-m", "post", "-t", "61", "-f", token, f"{lab.urls['coap']}/authz-info")
     secure = ("-u", key.identity, "-k", key.secret, "/".join((lab.urls["coaps"], *PATH)))
     libcoap(program, "-m", "post", "-t", "60", "-f", body, "-o", answer, *secure)
@@ -64,7 +64,7 @@ def test_libcoap_uploads_a_token_and_adapts_in_blocks(lab, program, tmp_path):
 
 
 def test_libcoap_is_refused_without_rights(lab, program):
-    key, request = new_key(Profile.COAP_DTLS), ("-m", "put", "-t", "json", "-e", json.dumps(BODY))
+    key, request = new_key(AceProfile.COAP_DTLS), ("-m", "put", "-t", "json", "-e", json.dumps(BODY))
     plain, secure = ("/".join((lab.urls[scheme], *PATH)) for scheme in ("coap", "coaps"))
     assert b"4.01" in libcoap(program, *request, plain)
     assert b"4.03" in libcoap(
@@ -75,7 +75,7 @@ def test_libcoap_is_refused_without_rights(lab, program):
 
 @pytest.mark.parametrize("kind", ["oscore", "secure"])
 async def test_no_refused_request_reaches_the_nef(lab, kind):
-    devices, key, enrolled = lab.devices, new_key(Profile.COAP_OSCORE), getattr(lab.devices, kind)
+    devices, key, enrolled = lab.devices, new_key(AceProfile.COAP_OSCORE), getattr(lab.devices, kind)
     stranger, device, token = devices.stranger(), await enrolled(), devices.token(key)
     for sender, message, code in [
         (stranger, put(), "4.01"),
@@ -103,7 +103,7 @@ async def test_a_replayed_request_does_not_undo_a_later_one(lab):
     overheard = device.encode(device.context.protect(put())[0])
     await device.exchange(overheard)
     assert lab.core.guidance() == [(gpsi(1), FACTORY)]
-    assert (await device.ask(put(wish(BROADBAND, 1)))).code is Code.CHANGED
+    assert (await device.ask(put(adaptation(BROADBAND, 1)))).code is Code.CHANGED
     device.send(overheard)
     assert detail(await lab.devices.stranger().exchange(overheard)) == "Replay detected"
     await device.receive()

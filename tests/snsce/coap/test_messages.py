@@ -13,8 +13,8 @@ from shared.loading import ConfigError, load
 from shared.store import StoreUnavailable
 from shared.wire.problem import Problem, try_later
 from snsce.coap.server import serving_coap
-from snsce.coap.settings import Ace, Coap
-from snsce.coap.udp import Udp
+from snsce.coap.transport.udp import UdpSocket
+from snsce.settings.coap import AceSettings, CoapSettings
 from testbed.processes import free_address
 from tests.support.coap import AS_URI, BODY, LIST, PATH, Device, Recorder, detail, front, get, put
 from tests.support.waiting import eventually
@@ -224,7 +224,7 @@ async def test_requests_in_progress_are_capped():
 
 
 async def test_a_taken_port_is_one_line_and_frees_the_other():
-    settings = Coap(listen=free_address(), dtls=free_address(), ace=Ace(as_uri=AS_URI, key=bytes(16)))
+    settings = CoapSettings(listen=free_address(), dtls=free_address(), ace=AceSettings(as_uri=AS_URI, key=bytes(16)))
     with socket.socket(type=socket.SOCK_DGRAM) as squatter:
         squatter.bind(settings.dtls)
         with pytest.raises(Failure, match=f"^cannot listen on UDP {settings.dtls}: the port is taken[^\n]*$"):
@@ -239,7 +239,7 @@ async def test_on_a_wildcard_address_the_answer_leaves_where_the_request_arrived
     own = socket.socket(type=socket.SOCK_DGRAM)
     own.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, b"lo")
     own.bind(("0.0.0.0", 0))
-    echo = Udp(own, lambda datagram, route: echo.send(datagram, route))
+    echo = UdpSocket(own, lambda datagram, route: echo.send(datagram, route))
     device = Device(("127.0.0.2", own.getsockname()[1]))  # connected, so deaf to 127.0.0.1
     try:
         assert (await device.plain(Message(code=Code.GET))).code is Code.GET
@@ -251,12 +251,12 @@ async def test_on_a_wildcard_address_the_answer_leaves_where_the_request_arrived
 def test_the_key_never_shows(tmp_path):
     path, key = tmp_path / "coap.yaml", "00112233445566778899aabbccddeeff"
     path.write_text(f'ace: {{as_uri: "{AS_URI}", key: {key}}}')
-    settings, _ = load(path, Coap)
+    settings, _ = load(path, CoapSettings)
     assert settings.ace.key == h(key)
     assert "key" not in repr(settings)
     path.write_text(f'ace: {{as_uri: "{AS_URI}", key: {key[:-1]}}}')
     with pytest.raises(ConfigError, match=r"ace\.key: is not 16 bytes") as refused:
-        load(path, Coap)
+        load(path, CoapSettings)
     assert key[:8] not in str(refused.value)
 
 

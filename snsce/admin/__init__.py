@@ -1,0 +1,1 @@
+"""The admin listener: its API, the console and the metrics."""

@@ -1,0 +1,66 @@
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from shared.errors import Failure
+from shared.http.client import HttpClient, Unreachable, retry_after
+from shared.settings import ClientTls
+from shared.tokens.grant import OAuthSettings, TokenSource
+from shared.wire.decoding import parse_json
+from shared.wire.problem import Problem
+from snsce.client.credentials import Credentials
+from snsce.client.errors import ClientError, NoAnswer, NoToken, Refused
+
+
+class _FixedToken:
+    def __init__(self, token: str) -> None:
+        self._token = token
+
+    async def authorization(self) -> str:
+        return f"Bearer {self._token}"
+
+    def refused(self, authorization: str) -> None:
+        """There is no other."""
+
+
+class HttpTransport:
+    """Carries a client's calls over http:// or https://, with a bearer token."""
+
+    def __init__(self, url: str, credentials: Credentials | str, ca: Path | None, timeout: float) -> None:
+        self._url = url
+        try:
+            self._http = HttpClient("snsce-client", tls=ClientTls(ca=ca) if ca else None, timeout=timeout)
+        except Failure as failure:
+            raise ClientError(str(failure)) from None
+        self._tokens: TokenSource | _FixedToken
+        if isinstance(credentials, str):
+            self._tokens = _FixedToken(credentials)
+        else:
+            oauth = OAuthSettings(
+                token_url=credentials.token_url,
+                client_id=credentials.client_id,
+                client_secret=credentials.secret,
+                scope=credentials.scope,
+            )
+            self._tokens = TokenSource.for_client(self._http, oauth)
+
+    async def call(self, method: str, path: tuple[str, ...], body: object) -> Any:
+        # Dots too, or an ID of ".." would be taken for a step up.
+        url = "/".join([self._url, *(quote(segment, safe="").replace(".", "%2E") for segment in path)])
+        try:
+            response = await self._http.request(method, url, json=body, credentials=self._tokens)
+        except Unreachable as failure:
+            raise (NoToken if str(failure).startswith("no access token") else NoAnswer)(str(failure)) from None
+        try:
+            content = parse_json(response.content) if response.content else None
+        except Problem as problem:
+            if response.is_success:
+                raise NoAnswer(f"the server's answer is {problem.detail}") from None
+            content = None
+        if not response.is_success:
+            members = content if isinstance(content, dict) else {"title": response.reason_phrase}
+            raise Refused(response.status_code, members, retry_after(response))
+        return content
+
+    async def aclose(self) -> None:
+        await self._http.aclose()

@@ -1,0 +1,1 @@
+"""The CoAP resources, and the access control in front of them."""

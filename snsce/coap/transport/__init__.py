@@ -1,0 +1,1 @@
+"""CoAP over UDP: sockets, messages and block-wise transfer."""

@@ -1,0 +1,1 @@
+"""Parsers of what a CoAP peer sends."""

@@ -1,0 +1,59 @@
+import ipaddress
+import re
+from pathlib import Path
+
+from quart import request
+
+from shared.http.client import HttpClient
+from shared.tokens.bearer import TokenValidator, bearer_token
+from shared.tokens.keys import KeyRing
+from shared.wire.problem import Problem
+from snsce import metrics
+from snsce.rules.rights import Sender
+from snsce.settings import SenderAuthSettings
+
+
+class HttpAuthenticator:
+    """Finds who sent an HTTP request (TS 24.549 clause 6.2.1.1), from a bearer token or a trusted proxy."""
+
+    def __init__(self, settings: SenderAuthSettings, http: HttpClient) -> None:
+        self._http = http
+        self._settings = settings
+        self._keys = KeyRing(settings.jwks, http)
+
+    def use(self, settings: SenderAuthSettings) -> None:
+        """Raises a Failure, and changes nothing, if the keys are in a file that cannot be read."""
+        # Fetched keys are kept over a reload, in case the issuer is down.
+        if isinstance(settings.jwks, Path) or settings.jwks != self._settings.jwks:
+            self._keys = KeyRing(settings.jwks, self._http)
+        self._settings = settings
+
+    async def sender(self) -> Sender:
+        try:
+            if (token := bearer_token(request.headers.get("authorization"))) is None:
+                return self._asserted()
+            checker = TokenValidator(self._keys, self._settings.issuer, [self._settings.audience], ["client_id"])
+            claims = await checker.check(token)
+        except Problem as problem:
+            metrics.REQUESTS.labels("authenticate", str(problem.status)).inc()
+            raise
+        client, subject = claims["client_id"], claims.get("sub")
+        identity = f"{subject} via {client}" if subject and subject != client else client
+        return Sender.from_scope(identity, claims.get("scope", ""))
+
+    def _asserted(self) -> Sender:
+        # The header is a list of quoted identities of one user. Any that we know will do.
+        listed = ",".join(request.headers.getlist("x-3gpp-asserted-identity")) if self._is_from_a_proxy() else ""
+        for quoted, bare in re.findall(r'"([^"]*)"|([^",\s]+)', listed):
+            if scope := self._settings.identities.get(quoted or bare):
+                return Sender.from_scope(quoted or bare, scope)
+        # 403, where RFC 6750 would say 401: TS 24.549 clause 6.2.2.3.
+        detail = "the asserted identity has no rights" if listed else "the request has no bearer token"
+        raise Problem(403, "NOT_AUTHORIZED", detail, headers={"www-authenticate": "Bearer"})
+
+    def _is_from_a_proxy(self) -> bool:
+        if not (self._settings.proxies and (client := request.scope.get("client"))):
+            return False
+        address = ipaddress.ip_address(client[0])
+        address = getattr(address, "ipv4_mapped", None) or address
+        return any(address in network for network in self._settings.proxies)

@@ -1,0 +1,131 @@
+"""A VAL service as the network file declares it: its slices, its traffic and its UEs."""
+
+import ipaddress
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Annotated, NamedTuple
+
+from shared.file.fields import Parser, Violation
+from shared.model.network import Name, SliceName
+from shared.wire.identifiers import UUID_PATTERN
+from snsce.wire.seal import DNN_PATTERN, MAX_ID, TargetUe
+
+_GPSI = re.compile(r"msisdn-[0-9]{5,15}|extid-[!-?A-~]{1,120}@[!-?A-~]{1,120}")
+_ANDROID = "97a498e3-fc92-5c94-8986-0333d06e4e47"
+_END = r"(\S+)(?: ([0-9]{1,5}(?:-[0-9]{1,5})?))?"
+FLOW = re.compile(f"permit out (ip|[0-9]{{1,3}}) from {_END} to {_END}")
+
+
+def _form(pattern: str | re.Pattern[str], fix: str) -> Parser:
+    def parse(text: str) -> str:
+        if not re.fullmatch(pattern, text):
+            raise ValueError(f"{text!r} is not {fix}")
+        return text
+
+    return Parser(parse)
+
+
+class Application(NamedTuple):
+    """An application, by OS Id and OS App Id."""
+
+    os: str
+    id: str
+
+
+def _parse_app(text: str) -> Application:
+    if not (match := re.fullmatch(f"(?:({UUID_PATTERN})[-/])?([!-~]{{1,255}})", text)):
+        raise ValueError(f"{text!r} is not an application; write com.example.app, or {{os: UUID, id: com.example.app}}")
+    return Application((match[1] or _ANDROID).lower(), match[2])
+
+
+def parse_flow(text: str) -> str:
+    """The IPFilterRule of TS 29.214 clause 5.3.8, toward the UE."""
+    fault = ValueError(f"{text!r} is not a flow; write it as permit out 6 from 192.0.2.0/24 443 to any")
+    if not (match := FLOW.fullmatch(text)) or (match[1] != "ip" and int(match[1]) > 255):
+        raise fault
+    try:
+        for address in {match[2], match[4]} - {"any", "assigned"}:
+            ipaddress.ip_network(address, strict=False)
+    except ValueError:
+        raise fault from None
+    if any(int(port) > 65535 for ports in (match[3], match[5]) if ports for port in ports.split("-")):
+        raise fault
+    return text
+
+
+Gpsi = Annotated[str, _form(_GPSI, "a GPSI; write it as msisdn-15550100001 or extid-name@example.com")]
+_Prefix = Annotated[str, _form("msisdn-[0-9]*|extid-[!-~]*", "the start of a GPSI; write it as msisdn-1555010")]
+_Id = Annotated[str, _form(f".{{1,{MAX_ID}}}", f"an ID; write 1 to {MAX_ID} characters")]
+_Domain = Annotated[str, _form(f"(?=.{{1,253}}$){DNN_PATTERN}", "a domain name; write it as robots.example.com")]
+_Dnn = Annotated[str, _form(f"(?=.{{1,99}}$){DNN_PATTERN}", "a DNN; write it as internet")]
+_ExternalId = Annotated[str, _form("[!-?A-~]{1,120}@[!-?A-~]{1,120}", "an external group ID; write name@example.com")]
+# It has to fit in a scope (RFC 6749 clause 3.3), and be told apart from a narrow one.
+ServiceId = Annotated[
+    str,
+    _form(
+        f"(?!.*:(?:ue|group)(?::|$))[!#-\\[\\]-~]{{1,{MAX_ID}}}",
+        "usable in a scope; write ASCII with no space, quote, backslash, :ue: or :group:",
+    ),
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ServiceTraffic:
+    """Traffic must match one entry of each key that is given (TS 24.526 clause 5.2)."""
+
+    domains: Annotated[tuple[_Domain, ...], "Destination domain names."] = ()
+    apps: Annotated[
+        tuple[Annotated[Application, Parser(_parse_app, ("os", "id"))], ...],
+        "Applications: an Android package name, or {os: UUID, id: NAME}.",
+    ] = ()
+    flows: Annotated[
+        tuple[Annotated[str, Parser(parse_flow)], ...], "IP flows, as permit out 6 from 192.0.2.0/24 443 to any."
+    ] = ()
+    dnns: Annotated[tuple[_Dnn, ...], "The DNNs that the application asks for."] = ()
+
+    def violations(self) -> Iterator[Violation]:
+        if not (self.domains or self.apps or self.flows or self.dnns):
+            yield Violation((), "is empty; give domains, apps, flows or dnns, as domains: [app.example.com]")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ValGroup:
+    """A named set of VAL UEs."""
+
+    ues: Annotated[tuple[_Id, ...], "The VAL UE IDs of its members."]
+    external_id: Annotated[_ExternalId | None, "The core's name for the same UEs; one call then guides all."] = None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ValService:
+    """An application service, with the slices and UEs that it may use."""
+
+    id: Name
+    slices: Annotated[tuple[SliceName, ...], "The slices that it may ask for; the first is its default."]
+    traffic: Annotated[ServiceTraffic, "Which traffic its guidance is about, as {domains: [app.example.com]}."]
+    ues: Annotated[dict[_Id, Gpsi], "VAL UE ID to GPSI."] = field(default_factory=dict)
+    users: Annotated[dict[_Id, Gpsi], "VAL user ID to GPSI."] = field(default_factory=dict)
+    gpsi_prefixes: Annotated[tuple[_Prefix, ...], "A GPSI that starts so is its own VAL UE ID."] = ()
+    groups: Annotated[dict[_Id, ValGroup], "VAL groups, by ID."] = field(default_factory=dict)
+
+    def gpsi_of(self, ue: TargetUe) -> str | None:
+        if ue.val_user_id:
+            return self.users.get(ue.val_user_id)
+        name = ue.val_ue_id
+        return self.ues.get(name) or (name if name.startswith(self.gpsi_prefixes) and _GPSI.fullmatch(name) else None)
+
+    def members(self, group_id: str) -> tuple[TargetUe, ...]:
+        group = self.groups.get(group_id)
+        return tuple(map(TargetUe, dict.fromkeys(group.ues))) if group else ()
+
+    def violations(self) -> Iterator[Violation]:
+        if not (self.ues or self.users or self.gpsi_prefixes):
+            yield Violation((), "has no UEs, so every request is refused; add ues or gpsi_prefixes", warning=True)
+        owners: dict[str, str] = {}
+        for name, group in self.groups.items():
+            for index, member in enumerate(group.ues):
+                if not self.gpsi_of(TargetUe(member)):
+                    yield Violation(("groups", name, "ues", index), f"{member!r} is not under ues; add it there")
+            if group.external_id and (owner := owners.setdefault(group.external_id, name)) != name:
+                yield Violation(("groups", name, "external_id"), f"is also that of {owner}; give each group its own")

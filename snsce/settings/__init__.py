@@ -1,0 +1,142 @@
+"""The `snsce` section of the network file."""
+
+import ipaddress
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated
+
+from shared.file.fields import ApiRoot, Bounds, Count, Parser, Seconds, Violation
+from shared.model.network import Network
+from shared.settings import (
+    Address,
+    AdminSettings,
+    Capacity,
+    ClientTls,
+    Listen,
+    LogSettings,
+    PathOrUrl,
+    ServerTls,
+    StoreLocation,
+    missing_files,
+)
+from shared.tokens.grant import OAuthSettings
+from snsce.rules.rights import Sender
+from snsce.rules.services import ServiceId, ValService
+from snsce.settings.coap import CoapSettings
+
+IpNetwork = ipaddress.IPv4Network | ipaddress.IPv6Network
+
+
+def _parse_af_id(text: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9_~@:-][A-Za-z0-9._~@:-]{0,254}", text):
+        raise ValueError(f"{text!r} cannot stand in a URL; write letters, digits, dots and hyphens")
+    return text
+
+
+def _parse_network(text: str) -> IpNetwork:
+    try:
+        return ipaddress.ip_network(text, strict=False)
+    except ValueError:
+        raise ValueError(f"{text!r} is not an address or a network; write 10.0.0.7 or 10.0.0.0/24") from None
+
+
+@dataclass(frozen=True, kw_only=True)
+class PeerSettings:
+    """How to call another network function."""
+
+    url: Annotated[ApiRoot, "Its root URL."]
+    oauth: Annotated[OAuthSettings | None, "Where to get the tokens that it wants. Absent: none are sent."] = None
+    tls: Annotated[ClientTls | None, "For an https URL, and for the token endpoint."] = None
+    timeout: Annotated[Seconds, "Seconds to wait for each answer."] = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class NefSettings(PeerSettings):
+    """The NEF that receives the guidance."""
+
+    af_id: Annotated[str, Parser(_parse_af_id), "The name that the NEF knows this server by."] = "snsce"
+    concurrency: Annotated[int, Bounds(1, 256), "Calls in progress at once for each service."] = 16
+    audit: Annotated[Seconds, "Seconds between comparisons of the NEF's subscriptions with ours."] = 60
+
+
+@dataclass(frozen=True, kw_only=True)
+class NssfPeerSettings(PeerSettings):
+    """The NSSF that reports slice replacement."""
+
+    renew: Annotated[
+        Seconds, "Seconds between renewals, which also show whether the NSSF still has the subscription."
+    ] = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class SenderAuthSettings:
+    """How the senders of HTTP requests are authenticated."""
+
+    issuer: Annotated[str, "The `iss` that a token must have."]
+    audience: Annotated[str, "The `aud` that a token must have."] = "snsce"
+    jwks: Annotated[PathOrUrl, "The issuer's keys: a JWKS at a path or a URL, or a PEM file."]
+    tls: Annotated[ClientTls | None, "For an https jwks."] = None
+    proxies: Annotated[
+        tuple[Annotated[IpNetwork, Parser(_parse_network)], ...],
+        "The addresses and networks whose X-3GPP-Asserted-Identity is believed.",
+    ] = ()
+    identities: Annotated[dict[str, str], "Asserted identity to its scope."] = field(default_factory=dict)
+
+    def violations(self) -> Iterator[Violation]:
+        if bool(self.proxies) != bool(self.identities):
+            yield Violation(
+                ("proxies" if self.proxies else "identities",), "proxies and identities go together; give both"
+            )
+        for identity, scope in self.identities.items():
+            if not Sender.from_scope(identity, scope).permissions:
+                yield Violation(("identities", identity), "grants nothing; write a scope, as snsce:robots")
+        yield from missing_files(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ServiceLimits:
+    """What each service may take, so that none can starve the others."""
+
+    configurations: Annotated[Count, "Stored configurations."] = 10_000
+    waiting: Annotated[Count, "Changes in progress or queued, in one process."] = 200
+    wait: Annotated[Seconds, "Seconds that a change may wait in the queue."] = 10
+    rate: Annotated[Count | None, "Requests a second, in one process. Absent: no limit."] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SnsceSettings:
+    """The settings of the SNSCE server."""
+
+    listen: Annotated[Listen, "The address of the HTTP API."] = Address("127.0.0.1", 8080)  # noqa: RUF009
+    url: Annotated[ApiRoot | None, "How the NEF and the NSSF reach us. Absent: listen."] = None
+    tls: Annotated[ServerTls | None, "When present, the HTTP API speaks TLS."] = None
+    release: Annotated[int, Bounds(17, 19), "With 19, an adaptation is answered 204, without the status."] = 17
+    admin: Annotated[AdminSettings | None, "The console, the metrics and the admin API. Absent: no listener."] = None
+    store: StoreLocation = Path("snsce.db")
+    nef: Annotated[NefSettings, 'Where guidance goes, as {url: "http://127.0.0.1:8090"}.']
+    nssf: Annotated[NssfPeerSettings | None, "The NSSF whose slice replacement events are followed."] = None
+    auth: Annotated[SenderAuthSettings, "Whose bearer tokens are accepted: give issuer and jwks."]
+    coap: Annotated[CoapSettings | None, "When present, CoAP is served too."] = None
+    services: Annotated[dict[ServiceId, ValService], "The VAL services, by ID."]
+    limits: ServiceLimits = field(default_factory=ServiceLimits)
+    capacity: Capacity = field(default_factory=Capacity)
+    log: LogSettings = field(default_factory=LogSettings)
+
+    @property
+    def root(self) -> str:
+        return self.url or self.listen.url(secure=bool(self.tls))
+
+    def violations(self) -> Iterator[Violation]:
+        if self.admin and self.admin.listen == self.listen:
+            yield Violation(("admin", "listen"), "is the same as snsce.listen; give it another port")
+        if self.listen.is_wildcard and not self.url:
+            yield Violation(("listen",), f"callbacks will be sent to {self.root}; add url", warning=True)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SnsceFile(Network):
+    """The network file as the SNSCE server reads it."""
+
+    snsce: Annotated[SnsceSettings, "The SNSCE server: give nef, auth and services."]

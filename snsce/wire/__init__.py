@@ -1,0 +1,1 @@
+"""The JSON types of SEAL, the NEF and the NSSF."""

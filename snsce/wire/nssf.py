@@ -1,0 +1,24 @@
+"""The NSSF's slice replacement events."""
+
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+from shared.wire.identifiers import Plmn, Snssai
+
+
+class ReplacementInfo(Struct, frozen=True, rename="camel"):
+    """SnssaiReplaceInfo of TS 29.571."""
+
+    snssai: Snssai
+    status: str = ""
+    alt_snssai: Snssai | None = None
+    ns_repl_termin_ind: str = ""
+    plmn_id: Plmn | None = None
+
+
+class ReplacementNotification(Struct, frozen=True, rename="camel"):
+    """The part of NssfEventNotification (TS 29.531) that reports slice replacement."""
+
+    subscription_id: str
+    alt_nssai: Annotated[tuple[ReplacementInfo, ...], Meta(max_length=10_000)] = ()
