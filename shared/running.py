@@ -19,18 +19,18 @@ class SignalHandlers:
 
     def __init__(self) -> None:
         self.stop = asyncio.Event()
-        self._reload = asyncio.Event()
+        self.reload = asyncio.Event()
         loop = asyncio.get_running_loop()
         loop.add_signal_handler(signal.SIGTERM, self.stop.set)
         loop.add_signal_handler(signal.SIGINT, self.stop.set)
-        loop.add_signal_handler(signal.SIGHUP, self._reload.set)
+        loop.add_signal_handler(signal.SIGHUP, self.reload.set)
 
     async def until_stopped(self, reload: Callable[[], Awaitable[object]]) -> None:
         """Calls `reload` for each SIGHUP, one at a time. If it fails the server goes on as it was."""
 
         async def reload_when_asked() -> None:
-            await self._reload.wait()
-            self._reload.clear()
+            await self.reload.wait()
+            self.reload.clear()
             try:
                 await reload()
             except Failure as error:

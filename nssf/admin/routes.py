@@ -1,10 +1,10 @@
 """The routes of the admin listener."""
 
 import asyncio
-import contextlib
-import re
-from collections.abc import Awaitable, Callable, Iterator
+import os
+from collections.abc import Awaitable, Callable
 from importlib.metadata import version
+from urllib.parse import unquote
 
 from quart import Quart, Response, request
 
@@ -16,15 +16,17 @@ from nssf.selection.explanation import Explanation, explain
 from nssf.selection.shorthand import QueryShorthand, query_string
 from nssf.services.availability import AvailabilityService
 from nssf.services.switches import SwitchRequest, SwitchResult, set_disabled
+from nssf.settings import NssfFile
 from nssf.state.manager import StateManager
 from nssf.state.model import NssfState
 from nssf.state.records import LAST_NOTIFIED, LastNotified
-from shared.http.admin import make_admin_app, operator
+from shared.http.admin import RELOAD_OPERATION, make_admin_app, number_argument, operator, store_errors_shown
 from shared.http.app import json_response, no_content, read_json
 from shared.http.openapi import ApiOperation, document
+from shared.reloading import Reloader, ReloadStatus
 from shared.settings import AdminSettings
-from shared.store import Store, StoreUnavailable
-from shared.wire.problem import Problem, bad_input, try_later
+from shared.store import Store
+from shared.wire.problem import Problem
 
 _MAX_AREAS = 100
 _ROUTES = (
@@ -43,6 +45,7 @@ _ROUTES = (
     ),
     ApiOperation("POST", "/admin/v1/enable", "Put it back", {200: SwitchResult}, SwitchRequest),
     ApiOperation("DELETE", "/admin/v1/reports/{nfId}", "Drop an AMF's report", {204: None}),
+    RELOAD_OPERATION,
 )
 
 
@@ -53,16 +56,18 @@ def admin_app(
     availability: AvailabilityService,
     counts: Callable[[], Awaitable[MetricValues]],
     registration: NrfRegistration | None,
+    reloader: Reloader[NssfFile],
 ) -> Quart:
     async def exposition() -> bytes:
         return await asyncio.to_thread(prometheus_text, await counts(), _gauges(manager, registration))
 
-    app = make_admin_app(f"NSSF-{own_id}", settings, "nssf.admin", exposition)
+    app = make_admin_app(f"NSSF-{own_id}", settings, "nssf.admin", exposition, reloader)
 
     @app.before_request
     async def check_instance() -> None:
         """Refuses a command meant for another NSSF on this machine that has the same default admin address."""
-        if request.headers.get("sliceplane-instance", own_id) != own_id:
+        instance, file = request.headers.get("sliceplane-instance"), request.headers.get("sliceplane-file")
+        if (instance or file) and instance != own_id and not _is_same_file(unquote(file or ""), reloader.status.path):
             raise Problem(409, "WRONG_INSTANCE", "another NSSF has this admin address; set nssf.admin.listen")
 
     @app.get("/openapi.json")
@@ -73,11 +78,17 @@ def admin_app(
     async def status() -> Response:
         state, notified = manager.state, dict(manager.store.rows(LAST_NOTIFIED))
         nrf = registration.state if registration else "none"
-        return json_response(await asyncio.to_thread(_status, own_id, manager.store, state, notified, nrf))
+        return json_response(
+            await asyncio.to_thread(_status, own_id, manager.store, state, notified, nrf, reloader.status)
+        )
 
     @app.get("/admin/v1/map")
     async def slice_map() -> Response:
-        page = request.args.get("search", ""), _number("offset", 0), min(_number("limit", 20), _MAX_AREAS)
+        page = (
+            request.args.get("search", ""),
+            number_argument("offset", 0),
+            min(number_argument("limit", 20), _MAX_AREAS),
+        )
         return json_response(await asyncio.to_thread(views.slice_map, manager.state.snapshot, *page))
 
     @app.get("/admin/v1/refusals")
@@ -92,36 +103,28 @@ def admin_app(
 
     @app.post("/admin/v1/<any(disable, enable):verb>")
     async def switch(verb: str) -> Response:
-        with _store_errors_shown():
+        with store_errors_shown():
             return json_response(
                 await set_disabled(manager, await read_json(SwitchRequest), verb == "disable", operator())
             )
 
     @app.delete("/admin/v1/reports/<nf_id>")
     async def drop_report(nf_id: str) -> Response:
-        with _store_errors_shown():
+        with store_errors_shown():
             await availability.drop_report(nf_id.lower(), operator())
         return no_content()
 
     return app
 
 
-@contextlib.contextmanager
-def _store_errors_shown() -> Iterator[None]:
-    """Shows the operator why the store is unavailable; consumers get only a general error."""
-    try:
-        yield
-    except StoreUnavailable as error:
-        raise try_later(503, "SYSTEM_FAILURE", str(error)) from None
-
-
 def _status(
-    own_id: str, store: Store, state: NssfState, notified: dict[str, LastNotified], nrf: str
+    own_id: str, store: Store, state: NssfState, notified: dict[str, LastNotified], nrf: str, file: ReloadStatus
 ) -> views.NssfStatus:
     return views.NssfStatus(
         id=own_id,
         version=version("sliceplane"),
         plmns=[str(plmn) for plmn in state.file.plmns],
+        file=file,
         nrf=nrf,
         store=store.name,
         store_available=store.available,
@@ -150,8 +153,5 @@ def _gauges(manager: StateManager, registration: NrfRegistration | None) -> Gaug
     return gauges
 
 
-def _number(name: str, default: int) -> int:
-    text = request.args.get(name, str(default))
-    if not re.fullmatch("[0-9]{1,9}", text):
-        raise bad_input("OPTIONAL_QUERY_PARAM_INCORRECT", f"query: {name}", "must be a whole number")
-    return int(text)
+def _is_same_file(one: str, other: str) -> bool:
+    return "\0" not in one and os.path.realpath(one) == os.path.realpath(other)

@@ -15,6 +15,7 @@ from nssf.snapshot.plan import EVERY_SLICE, Slices
 from nssf.snapshot.snapshot import Snapshot
 from nssf.state.model import NssfState
 from nssf.state.records import LastNotified
+from shared.reloading import ReloadStatus
 
 MapCell = Literal["available", "restricted", "partly", "no-amf", "disabled", "dormant", "absent"]
 
@@ -71,6 +72,7 @@ class NssfStatus(AdminView, frozen=True):
     id: str
     version: str
     plmns: list[str]
+    file: ReloadStatus
     nrf: str
     store: str
     store_available: bool

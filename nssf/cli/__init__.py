@@ -1,8 +1,18 @@
 """The `nssf` command, with one file for each group of subcommands."""
 
-from nssf.cli import admin, explain, files, importing, serve
+from importlib import resources
+
+import uvloop
+
+from nssf.cli import admin, explain, importing
+from nssf.cli.definition import NSSF
+from nssf.settings import NssfFile
+from shared.cli.admin import health_command, reload_command
+from shared.cli.files import check_command, init_command, schema_command
 from shared.cli.program import program
+from shared.cli.server import serve_command
 from shared.cli.store import copy_store_command
+from shared.reloading import Reloader
 
 
 @program("nssf")
@@ -17,7 +27,25 @@ def main() -> None:
     """
 
 
-for command in (serve.serve, explain.explain, files.check, files.init, files.schema, importing.import_command):
-    main.add_command(command)
-for command in (admin.status, admin.disable, admin.enable, admin.drop_report, copy_store_command):
+def _run(reloader: Reloader[NssfFile]) -> None:
+    from nssf.server.main import run  # the other commands start sooner without it
+
+    uvloop.run(run(reloader))
+
+
+for command in (
+    serve_command(NSSF, _run),
+    check_command(NSSF, lambda file: f"slices: {len(file.slices)}, areas: {len(file.areas)}"),
+    init_command(NSSF, resources.files(__package__) / "starter.yaml"),
+    schema_command(NSSF, NssfFile),
+    reload_command(NSSF),
+    health_command(NSSF),
+    importing.import_command,
+    explain.explain,
+    admin.status,
+    admin.disable,
+    admin.enable,
+    admin.drop_report,
+    copy_store_command,
+):
     main.add_command(command)

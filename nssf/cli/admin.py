@@ -1,28 +1,25 @@
 """The commands that act on a running NSSF."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from urllib.parse import quote
 
 import click
 
 from nssf.admin.views import NssfStatus
-from nssf.cli.admin_client import call_admin
-from nssf.cli.output import json_option, pretty, table
+from nssf.cli.definition import NSSF
 from nssf.services.switches import SwitchRequest, SwitchResult
-from nssf.settings import NssfFile, NssfSettings
 from nssf.snapshot.hints import listed
-from shared.cli.program import config_option
-from shared.loading import load
+from shared.cli.admin import AdminClient, admin_options, reload_lines
+from shared.cli.output import json_option, pretty, table
 
 _instance_option = click.option("--instance", is_flag=True, help="NAME is an instance, though a slice has that name.")
 
 
 @click.command()
-@config_option
+@admin_options(NSSF)
 @_instance_option
 @click.argument("name")
-def disable(path: Path, name: str, instance: bool) -> None:
+def disable(admin: AdminClient, name: str, instance: bool) -> None:
     """Take a slice or an instance out of service, until it is enabled.
 
     \b
@@ -30,63 +27,60 @@ def disable(path: Path, name: str, instance: bool) -> None:
       nssf disable -c network.yaml factory
       nssf disable -c network.yaml factory-1
     """
-    _switch(path, "disable", name, instance)
+    _switch(admin, "disable", name, instance)
 
 
 @click.command()
-@config_option
+@admin_options(NSSF)
 @_instance_option
 @click.argument("name")
-def enable(path: Path, name: str, instance: bool) -> None:
+def enable(admin: AdminClient, name: str, instance: bool) -> None:
     """Put a slice or an instance back in service.
 
     \b
     Example:
       nssf enable -c network.yaml factory
     """
-    _switch(path, "enable", name, instance)
+    _switch(admin, "enable", name, instance)
 
 
 @click.command("drop-report")
-@config_option
+@admin_options(NSSF)
 @click.argument("nf_id")
-def drop_report(path: Path, nf_id: str) -> None:
+def drop_report(admin: AdminClient, nf_id: str) -> None:
     """Forget what an AMF that is gone has reported. `nssf status` lists the IDs.
 
     \b
     Example:
       nssf drop-report -c network.yaml aaaaaaaa-0000-4000-8000-000000000001
     """
-    call_admin(_settings(path), "DELETE", f"reports/{quote(nf_id, safe='', errors='replace')}", object)
+    admin.call("DELETE", f"reports/{quote(nf_id, safe='', errors='replace')}", object)
     click.echo(f"the report of {nf_id} is dropped")
 
 
 @click.command()
-@config_option
+@admin_options(NSSF)
 @json_option
-def status(path: Path, as_json: bool) -> None:
+def status(admin: AdminClient, as_json: bool) -> None:
     """Show the running NSSF's slices, AMFs and subscriptions.
 
     \b
     Example:
       nssf status -c network.yaml
     """
-    found = call_admin(_settings(path), "GET", "status", NssfStatus)
+    found = admin.call("GET", "status", NssfStatus)
     click.echo(pretty(found) if as_json else "\n".join(_status_lines(found)))
 
 
-def _settings(path: Path) -> NssfSettings:
-    return load(path, NssfFile)[0].nssf
-
-
-def _switch(path: Path, verb: str, name: str, instance: bool) -> None:
+def _switch(admin: AdminClient, verb: str, name: str, instance: bool) -> None:
     switch = SwitchRequest(name.encode(errors="replace").decode(), "instance" if instance else None)
-    done = call_admin(_settings(path), "POST", verb, SwitchResult, switch)
+    done = admin.call("POST", verb, SwitchResult, switch)
     click.echo(f"{done.kind} {done.name} {'is now' if done.changed else 'was already'} {verb}d")
 
 
 def _status_lines(found: NssfStatus) -> Iterator[str]:
     yield f"NSSF {found.id}, serving {listed(found.plmns)}"
+    yield from reload_lines(found.file)
     yield f"NRF: {found.nrf}"
     yield f"store: {found.store}{'' if found.store_available else ' (not available)'}"
     slices = [

@@ -7,19 +7,20 @@ from typing import Any
 
 import click
 
-from nssf.cli.admin_client import call_admin
-from nssf.cli.output import json_option, pretty
+from nssf.cli.definition import NSSF
 from nssf.selection import explanation
 from nssf.selection.shorthand import QueryShorthand, query_string
-from nssf.settings import NssfFile
+from nssf.settings import CompatSettings
 from nssf.state.model import from_file
-from shared.cli.program import config_option, load_with_warnings
+from shared.cli.admin import AdminClient
+from shared.cli.output import json_option, pretty
 from shared.errors import Failure
+from shared.file.overrides import Override
 from shared.wire.problem import Problem
 
 
 @click.command()
-@config_option
+@NSSF.options("plmn", "admin-listen", "admin-token")
 @click.argument("url", default="")
 @click.option("--tai", default="", metavar="TAI", help="Where the device is, as 001-01-000001.")
 @click.option("--requested", default="", metavar="LIST", help="The S-NSSAIs that it asks for, as 1,2-000001.")
@@ -33,7 +34,7 @@ from shared.wire.problem import Problem
     "--live", "is_live", is_flag=True, help="Ask the running NSSF, which knows the reports and what is disabled."
 )
 @json_option
-def explain(path: Path, is_live: bool, as_json: bool, **words: Any) -> None:
+def explain(path: Path, overrides: list[Override], is_live: bool, as_json: bool, **words: Any) -> None:
     """Show what a query is answered, and why: by flags, or as a URL from an AMF's log.
 
     \b
@@ -42,17 +43,18 @@ def explain(path: Path, is_live: bool, as_json: bool, **words: Any) -> None:
       nssf explain --live --tai 001-01-000100 --session 2-000001
       nssf explain 'http://127.0.0.14:7777/nnssf-nsselection/v2/network-slice-information?nf-type=...'
     """
-    file, shorthand = load_with_warnings(path, NssfFile), QueryShorthand(**words)
+    shorthand = QueryShorthand(**words)
+    file = None if is_live else NSSF.load_with_warnings(path, overrides)
     try:
-        sent = query_string(shorthand, file.nssf.compat)
+        sent = query_string(shorthand, file.nssf.compat if file else CompatSettings())
     except Problem as problem:
         member, reason = problem.invalid[0]
         raise click.BadParameter(reason, param_hint="URL" if member == "/url" else f"--{member[1:]}") from None
     try:
-        if is_live:
-            found = call_admin(file.nssf, "POST", "explain", explanation.Explanation, shorthand)
-        else:
+        if file:
             found = explanation.explain(file, from_file(file, datetime.now(UTC)).snapshot, sent)
+        else:
+            found = AdminClient(NSSF, path, overrides).call("POST", "explain", explanation.Explanation, shorthand)
     except Problem as problem:
         raise Failure(f"the NSSF would answer {problem.status} {problem.cause}: {problem.detail}") from None
     click.echo(pretty(found) if as_json else explanation.as_text(found))

@@ -1,14 +1,11 @@
 """The main process: a worker that also runs the admin listener, the NRF registration and the worker pool."""
 
-import asyncio
 import contextlib
 import functools
 import logging
 import socket
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Iterable
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
 
 from nssf.admin.routes import admin_app
 from nssf.peers.nrf import NrfRegistration
@@ -19,7 +16,7 @@ from nssf.wire.nf_profile import instance_id
 from shared import logs
 from shared.http.admission import AdmissionMiddleware
 from shared.http.serve import CannotListen, listen, serving
-from shared.loading import load
+from shared.reloading import Reloader, needing_a_restart
 from shared.running import SignalHandlers, background, forever
 
 _NEED_A_RESTART = ("listen", "advertise", "id", "nf_set", "store", "admin", "engine", "workers", "nrf", "scp", "tls")
@@ -27,13 +24,11 @@ _NEED_A_RESTART = ("listen", "advertise", "id", "nf_set", "store", "admin", "eng
 logger = logging.getLogger(__name__)
 
 
-async def run(path: Path, flags: Mapping[str, Any]) -> None:
-    """`flags` override keys of the `nssf` section."""
-    signals = SignalHandlers()
-    file, warnings = _load(path, flags)
+async def run(reloader: Reloader[NssfFile]) -> None:
+    signals, file = SignalHandlers(), reloader.file
     settings = file.nssf
     logs.configure(settings.log)
-    _warn(warnings)
+    reloader.log_warnings()
     own_id = instance_id(settings, socket.gethostname())
     async with contextlib.AsyncExitStack() as stack:
         first, *others = [stack.enter_context(listener) for listener in _listeners(settings)]
@@ -49,7 +44,7 @@ async def run(path: Path, flags: Mapping[str, Any]) -> None:
             admin = settings.admin or DEFAULT_ADMIN
             counts = functools.partial(pool.counts, worker.metrics)
             app = AdmissionMiddleware(
-                admin_app(admin, own_id, worker.manager, worker.availability, counts, registration)
+                admin_app(admin, own_id, worker.manager, worker.availability, counts, registration, reloader)
             )
             await stack.enter_async_context(serving(app, admin_listener, admin.tls, settings.engine))
             logger.info("the console is at %s", admin.listen.url(secure=bool(admin.tls)))
@@ -58,7 +53,7 @@ async def run(path: Path, flags: Mapping[str, Any]) -> None:
             await stack.enter_async_context(_registered(registration))
         url = settings.listen.url(secure=bool(settings.server_tls))
         logger.info("serving at %s", url, extra={"fields": {"engine": settings.engine, "workers": settings.workers}})
-        await signals.until_stopped(lambda: _reload(path, flags, worker, pool))
+        await reloader.until_stopped(signals, functools.partial(_apply, worker, pool))
         logger.info("stopping")
 
 
@@ -72,25 +67,13 @@ async def _registered(registration: NrfRegistration) -> AsyncIterator[None]:
     await registration.deregister()
 
 
-async def _reload(path: Path, flags: Mapping[str, Any], worker: Worker, pool: WorkerPool) -> None:
-    file, warnings = await asyncio.to_thread(_load, path, flags)
+async def _apply(worker: Worker, pool: WorkerPool, file: NssfFile) -> Iterable[str]:
     running = worker.manager.state.file.nssf
-    kept = {key: getattr(running, key) for key in _NEED_A_RESTART if getattr(running, key) != getattr(file.nssf, key)}
-    _warn([*warnings, *(f"nssf.{key} has changed, and takes effect only at a restart" for key in kept)])
-    file = replace(file, nssf=replace(file.nssf, **kept))
+    postponed = needing_a_restart("nssf", running, file.nssf, _NEED_A_RESTART)
+    file = replace(file, nssf=replace(file.nssf, **{key: getattr(running, key) for key in postponed}))
     await worker.reload(file)
     await pool.reload(file)
-    logs.audit("reloaded", "SIGHUP", slices=len(file.slices))
-
-
-def _load(path: Path, flags: Mapping[str, Any]) -> tuple[NssfFile, list[str]]:
-    file, warnings = load(path, NssfFile)
-    return replace(file, nssf=replace(file.nssf, **flags)), warnings
-
-
-def _warn(warnings: list[str]) -> None:
-    for warning in warnings:
-        logger.warning(warning)
+    return postponed.values()
 
 
 def _listeners(settings: NssfSettings) -> list[socket.socket]:

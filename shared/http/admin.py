@@ -1,18 +1,24 @@
 """The admin listener's app: its guard, the metrics, and the console's files."""
 
+import contextlib
 import hmac
 import mimetypes
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterator
 from importlib import resources
+from typing import Any
 from urllib.parse import urlsplit
 
-from prometheus_client import CONTENT_TYPE_LATEST
+from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Gauge, generate_latest
 from quart import Quart, Response, request
 
-from shared.http.app import make_app
+from shared.http.app import json_response, make_app
+from shared.http.openapi import ApiOperation
+from shared.reloading import Reloader, ReloadStatus
 from shared.settings import AdminSettings, is_loopback
-from shared.wire.problem import Problem
+from shared.store import StoreUnavailable
+from shared.wire.problem import Problem, bad_input, try_later
 
+RELOAD_OPERATION = ApiOperation("POST", "/admin/v1/reload", "Read the network file again", {200: ReloadStatus})
 _PAGE_HEADERS = {
     "content-security-policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'; form-action 'none'",
     "x-content-type-options": "nosniff",
@@ -21,9 +27,13 @@ _PAGE_HEADERS = {
 
 
 def make_admin_app(
-    server: str, settings: AdminSettings, package: str, metrics: Callable[[], Awaitable[bytes]]
+    server: str,
+    settings: AdminSettings,
+    package: str,
+    metrics: Callable[[], Awaitable[bytes]],
+    reloader: Reloader[Any] | None = None,
 ) -> Quart:
-    """Serves /metrics, and the files in `console/` of the package and of `shared`; / is index.html."""
+    """Serves /metrics, the reload route, and the files in `console/` of the package and of `shared`."""
     app = make_app(server)
     files = {
         file.name: file.read_bytes()
@@ -53,7 +63,13 @@ def make_admin_app(
 
     @app.get("/metrics")
     async def scrape() -> Response:
-        return Response(await metrics(), content_type=CONTENT_TYPE_LATEST)
+        own = _reload_metrics(reloader) if reloader else b""
+        return Response(await metrics() + own, content_type=CONTENT_TYPE_LATEST)
+
+    @app.post(RELOAD_OPERATION.path)
+    async def reload() -> Response:
+        assert reloader
+        return json_response(await reloader.reload(operator()))
 
     return app
 
@@ -61,6 +77,32 @@ def make_admin_app(
 def operator() -> str:
     """Who is making this admin request, for the audit line."""
     return f"operator at {(request.scope.get('client') or ['unknown'])[0]}"
+
+
+def number_argument(name: str, default: int, most: int = 1_000_000_000) -> int:
+    """A query parameter of this request that is a whole number."""
+    text = request.args.get(name, str(default))
+    if not (text.isascii() and text.isdigit() and len(text) < 12 and int(text) <= most):
+        raise bad_input("OPTIONAL_QUERY_PARAM_INCORRECT", f"query: {name}", f"must be a number from 0 to {most:,}")
+    return int(text)
+
+
+@contextlib.contextmanager
+def store_errors_shown() -> Iterator[None]:
+    """Shows the operator why the store is unavailable; consumers get only a general error."""
+    try:
+        yield
+    except StoreUnavailable as error:
+        raise try_later(503, "SYSTEM_FAILURE", str(error)) from None
+
+
+def _reload_metrics(reloader: Reloader[Any]) -> bytes:
+    registry = CollectorRegistry()
+    name = f"{reloader.section}_config_last_reload_successful"
+    Gauge(name, "1 if the last load of the file succeeded, 0 if it was rejected.", registry=registry).set(
+        reloader.status.successful
+    )
+    return generate_latest(registry)
 
 
 def _check_origin(settings: AdminSettings) -> None:
