@@ -17,6 +17,7 @@ def _read(path: Path, overrides: Sequence[Override]) -> LoadedFile[NssfFile]:
 
 NSSF = ServerProgram(
     name="nssf",
+    title="the NSSF",
     read=_read,
     default_listen=NssfSettings().listen,
     default_admin=DEFAULT_ADMIN.listen,

@@ -32,7 +32,7 @@ class AdminClient:
 
     def __init__(self, server: ServerProgram[Any], path: Path, overrides: Sequence[Override]) -> None:
         endpoints = ServerEndpoints(server.name, path, overrides)
-        self._name = server.name
+        self._title = server.title
         self._where = f"--admin-listen, {server.variable('admin-listen')} or {server.name}.admin.listen in {path}"
         self._token_sources = f"--admin-token or {server.variable('admin-token')}"
         if not (address := endpoints.admin_listen or server.default_admin):
@@ -51,14 +51,14 @@ class AdminClient:
         try:
             response = _request(method, f"{self._url}/admin/v1/{path}", self._tls, _ADMIN_SECONDS, self._headers, body)
         except Unreachable as error:
-            raise Failure(f"{error}; is {self._name} running? Its admin address comes from {self._where}") from None
+            raise Failure(f"{error}; is {self._title} running? Its address comes from {self._where}") from None
         if not response.is_success:
             fix = f"; give it with {self._token_sources}" if response.status_code == 401 else ""
             raise Failure(describe(response).split(": ", 2)[-1] + fix)
         try:
             return msgspec.json.decode(b"null" if response.status_code == 204 else response.content, type=declared)
         except (msgspec.DecodeError, UnicodeError):
-            raise Failure(f"what answers at {self._url} is not {self._name}; check {self._where}") from None
+            raise Failure(f"what answers at {self._url} is not {self._title}; check {self._where}") from None
 
 
 def admin_options(server: ServerProgram[Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:

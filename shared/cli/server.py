@@ -52,6 +52,7 @@ class ServerProgram(Generic[File]):
     """Describes one server to the commands that all servers have."""
 
     name: str  # of the command and of the file's section; in capitals it starts the variables' names
+    title: str  # for messages, as "the NSSF"
     read: Callable[[Path, Sequence[Override]], LoadedFile[File]]
     default_listen: Address
     default_admin: Address | None = None

@@ -3,11 +3,11 @@
 import json
 
 import click
-from click.testing import CliRunner
-from nssf.cli.definition import NSSF
 import httpx
 import pytest
+from click.testing import CliRunner
 
+from nssf.cli.definition import NSSF
 from testbed.processes import Process, free_address
 from tests.support.commands import run
 from tests.support.nssf import Nssf
@@ -76,7 +76,6 @@ def test_a_bad_override_is_named_in_place_of_a_line(tmp_path, flags, variables, 
     ],
 )
 def test_only_a_new_store_moves_to_the_state_folder(tmp_path, monkeypatch, section, variables, existing, expected):
-
 
     (tmp_path / "config").mkdir()
     (tmp_path / "config/network.yaml").write_text(f"{SMALL}nssf: {section}\n")
