@@ -3,11 +3,12 @@
 import itertools
 from bisect import bisect_left
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterable, Iterator, Mapping
-from datetime import UTC, datetime
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import UTC, datetime, timedelta
+from time import perf_counter
 from typing import NamedTuple
 
-from msgspec import Struct
+from msgspec import Struct, structs
 from prometheus_client import generate_latest
 from prometheus_client.metrics_core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
@@ -18,6 +19,8 @@ Key = tuple[str, ...]  # a family, then the values of its labels
 CounterCell = list[float]  # one number that can be added to in place
 Gauges = Mapping[str, tuple[str, float]]  # by name: its description and value
 MAX_RECENT = 200
+MAX_CONSUMERS = 1000
+GRANTING_RULES = frozenset({"granted", "default", "mapped"})  # the outcomes in slice_decisions that refuse nothing
 _BOUNDS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1, 2.5, 10)
 _COUNTERS = {
     "requests": ("Requests answered.", ["procedure", "outcome"]),
@@ -36,21 +39,49 @@ class RefusalRecord(Struct, frozen=True):
     consumer: str = ""
 
 
+class ConsumerRecord(Struct, frozen=True):
+    """An NF that has sent selection queries since the start."""
+
+    nf_id: str
+    nf_type: str
+    user_agent: str
+    last_query: datetime
+    queries: int
+
+
+class ConsumerActivity(Struct, gc=False):
+    """What one process knows of a consumer. Each query updates it in place."""
+
+    nf_type: str
+    user_agent: str
+    last_query: float  # by perf_counter, which the selection path reads anyway
+    queries: int = 0
+
+
+class SliceTotals(NamedTuple):
+    """How often selection has granted and refused one slice."""
+
+    granted: int = 0
+    refused: int = 0
+
+
 class MetricValues(NamedTuple):
     """A copy of one process's metrics, which can be sent to another process."""
 
     numbers: dict[Key, float]
     refusals: list[RefusalRecord]
+    consumers: Sequence[ConsumerRecord] = ()  # once merged, the most recent first
 
 
 class NssfMetrics:
-    """The counters, latency histograms and recent refusals of one process."""
+    """The counters, latency histograms, recent refusals and consumers of one process."""
 
     def __init__(self) -> None:
         self._cells: defaultdict[Key, CounterCell] = defaultdict(lambda: [0])
         # For each procedure: a count for each bucket, one for beyond them, and the sum.
         self._times: defaultdict[str, list[float]] = defaultdict(lambda: [0] * (len(_BOUNDS) + 2))
         self._refusals: deque[RefusalRecord] = deque(maxlen=MAX_RECENT)
+        self.consumers: dict[str, ConsumerActivity] = {}  # by NF instance ID
 
     def cell(self, *key: str) -> CounterCell:
         """Every label must come from a bounded set, never from a consumer."""
@@ -67,6 +98,14 @@ class NssfMetrics:
     def note_refusal(self, procedure: str, status: int, reason: str, consumer: str = "") -> None:
         self._refusals.append(RefusalRecord(datetime.now(UTC), procedure, status, reason, consumer))
 
+    def add_consumer(self, nf_id: str, activity: ConsumerActivity) -> None:
+        """When the table is full, half of it is forgotten: first those that asked only once, then the idlest."""
+        if len(self.consumers) >= MAX_CONSUMERS:
+            ranked = sorted([(each.queries > 1, each.last_query, key) for key, each in self.consumers.items()])
+            for _, _, key in ranked[: MAX_CONSUMERS // 2]:
+                del self.consumers[key]
+        self.consumers[nf_id] = activity
+
     def note_not_admitted(self, problem: Problem) -> None:
         self.count("requests", "unknown", outcome_of(problem.status))
         self.note_refusal("unknown", problem.status, problem.detail)
@@ -75,7 +114,12 @@ class NssfMetrics:
         numbers = {key: cell[0] for key, cell in self._cells.items()}
         for procedure, times in self._times.items():
             numbers |= {("seconds", procedure, str(index)): value for index, value in enumerate(times)}
-        return MetricValues(numbers, list(self._refusals))
+        origin = datetime.now(UTC) - timedelta(seconds=perf_counter())
+        consumers = [
+            ConsumerRecord(key, each.nf_type, each.user_agent, origin + timedelta(0, each.last_query), each.queries)
+            for key, each in self.consumers.items()
+        ]
+        return MetricValues(numbers, list(self._refusals), consumers)
 
 
 def outcome_of(status: int) -> str:
@@ -88,10 +132,32 @@ def outcome_of(status: int) -> str:
 def merged(parts: Iterable[MetricValues]) -> MetricValues:
     numbers: Counter[Key] = Counter()
     refusals: list[RefusalRecord] = []
+    consumers: list[ConsumerRecord] = []
     for part in parts:
         numbers.update(part.numbers)
         refusals += part.refusals
-    return MetricValues(dict(numbers), sorted(refusals, key=lambda refusal: refusal.time)[-MAX_RECENT:])
+        consumers += part.consumers
+    refusals.sort(key=lambda refusal: refusal.time)
+    return MetricValues(dict(numbers), refusals[-MAX_RECENT:], _merged_consumers(consumers))
+
+
+def _merged_consumers(records: Iterable[ConsumerRecord]) -> list[ConsumerRecord]:
+    latest: dict[str, ConsumerRecord] = {}
+    for record in sorted(records, key=lambda record: record.last_query, reverse=True):
+        later = latest.get(record.nf_id)
+        latest[record.nf_id] = structs.replace(later, queries=later.queries + record.queries) if later else record
+    return list(latest.values())[:MAX_CONSUMERS]
+
+
+def slice_totals(values: MetricValues) -> dict[str, SliceTotals]:
+    """By the name of each slice that a query has asked about."""
+    totals: defaultdict[str, SliceTotals] = defaultdict(SliceTotals)
+    for key, number in values.numbers.items():
+        if key[0] == "slice_decisions" and (name := key[2]):
+            granted, refused = totals[name]
+            counts = (granted + int(number), refused) if key[3] in GRANTING_RULES else (granted, refused + int(number))
+            totals[name] = SliceTotals(*counts)
+    return dict(totals)
 
 
 def prometheus_text(counts: MetricValues, gauges: Gauges) -> bytes:

@@ -83,7 +83,17 @@ class NssfAuth:
 class CompatSettings:
     """Switches for AMFs that depart from TS 29.531."""
 
-    empty_answer: Annotated[bool, "Answer 200 {} in place of 403 when nothing is found, as Release 15."] = False
+    empty_answer: Annotated[
+        bool, "Answer 200 {} in place of every 403 for a slice, even a disabled one, as Release 15 does."
+    ] = False
+    free5gc_refusals: Annotated[
+        bool,
+        "Answer 200 with the rejected slices, in place of 403, where the NSSFs of free5GC and SD-Core do. "
+        "A slice that is out of service still gets 403.",
+    ] = False
+    ignore_sd: Annotated[
+        bool, "Treat an S-NSSAI that the file lacks as the slice with the same SST, if that is below 127, as OAI does."
+    ] = False
     decimal_ids: Annotated[bool, "Read and write SDs and TACs of selection in decimal, as older OAI."] = False
     decimal_tacs: Annotated[bool, "The same for TACs alone, as newer OAI."] = False
 

@@ -4,8 +4,8 @@ import heapq
 import itertools
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Set
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -51,6 +51,7 @@ class TaProfile:
     """The zone and the AMFs of a TA. TAs with the same zone and AMFs share one profile."""
 
     zone: TaZone
+    support: tuple[tuple[str, Slices], ...]  # by each set of the file, and each AMF that reports
     amfs: tuple[AmfGroup, ...]  # in the order that breaks ties
     reachable: Slices  # offered here, and supported by some AMF
     amfs_may_be_unknown: bool = False  # it stands for all TAs, in some of which no AMF need be known
@@ -89,7 +90,17 @@ class AmfCoverage:
         zone = self.plan.anywhere
         reported = [(amf, report.anywhere) for amf, report in self.reports.items()]
         has_gaps = all(amf_set.areas for amf_set in self.plan.network.amf_sets.values())
-        return TaProfile(zone, self._groups([*self.plan.set_slices.items(), *reported]), EVERY_SLICE, has_gaps)
+        support = (*self.plan.set_slices.items(), *reported)
+        return TaProfile(zone, support, self._groups(support), EVERY_SLICE, has_gaps)
+
+    def without(self, profile: TaProfile, amfs: Set[str]) -> TaProfile:
+        """The profile that is left when these AMFs, and the file's sets that have no others, do not count."""
+        sets = self.plan.network.amf_sets
+        gone = {*amfs, *(name for name, amf_set in sets.items() if amf_set.amfs and amfs >= set(amf_set.amfs))}
+        support = tuple((name, slices) for name, slices in profile.support if name not in gone)
+        if profile is self.anywhere:
+            return replace(profile, support=support, amfs=self._groups(support))
+        return self._supported_by(profile.zone, support)
 
     def pieces(self, tas: TaSet) -> Iterator[tuple[Span, TaProfile]]:
         """The served part of these TAs, in runs that have one profile each."""
@@ -150,11 +161,14 @@ class AmfCoverage:
             for name, amf_set in self.plan.network.amf_sets.items()
             if name not in reporting and zone.lies_in(amf_set.areas)
         ]
-        groups = self._groups([*configured, *reported])
+        return self._supported_by(zone, (*configured, *reported))
+
+    def _supported_by(self, zone: TaZone, support: tuple[tuple[str, Slices], ...]) -> TaProfile:
+        groups = self._groups(support)
         supported = 0 if groups else EVERY_SLICE
         for group in groups:
             supported |= group.slices
-        return TaProfile(zone, groups, zone.offered & supported)
+        return TaProfile(zone, support, groups, zone.offered & supported)
 
     def _groups(self, support: Iterable[tuple[str, Slices]]) -> tuple[AmfGroup, ...]:
         """From what each set or AMF supports."""

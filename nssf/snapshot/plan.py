@@ -12,6 +12,7 @@ from shared.wire.identifiers import Plmn, Snssai
 
 Slices = int
 EVERY_SLICE: Slices = -1
+_OAI_FIRST_SST_WITH_SD = 127
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -32,13 +33,29 @@ class TaZone:
         return self.plmn is None or covers(areas, self.areas)
 
 
+class SliceBits(dict[Snssai, Slices]):
+    """The bit of the slice that serves each S-NSSAI in selection, or 0 if none does."""
+
+    def __init__(self, bits: dict[Snssai, Slices], ignore_sd: bool) -> None:
+        super().__init__(bits)
+        self._by_sst: dict[int, Slices] = {}
+        for snssai, bit in bits.items():
+            # The slice with no SD stands for its SST, and otherwise the first in the file.
+            if ignore_sd and snssai.sst < _OAI_FIRST_SST_WITH_SD and not (snssai.sd and snssai.sst in self._by_sst):
+                self._by_sst[snssai.sst] = bit
+
+    def __missing__(self, snssai: Snssai) -> Slices:
+        return self._by_sst.get(snssai.sst, 0)
+
+
 class SlicePlan:
     """The slices and areas of the network file, as bit sets by TA."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, ignore_sd: bool = False) -> None:
         self.network = network
         self.slices = tuple(network.slices.values())
         self.bits: dict[Snssai, Slices] = {entry.snssai: 1 << index for index, entry in enumerate(self.slices)}
+        self.bit_of = SliceBits(self.bits, ignore_sd)
         self.set_slices = {
             name: EVERY_SLICE if amf_set.slices is None else self.named(amf_set.slices)
             for name, amf_set in network.amf_sets.items()
@@ -57,6 +74,10 @@ class SlicePlan:
         whole_plmns = [(plmn, TaSet.whole([plmn])) for plmn in network.plmns]
         labelled: list[tuple[str | Plmn, TaSet]] = [*self.area_tas.items(), *whole_plmns]
         self.zones = TaMap(labelled, self._zone)
+
+    def slice_of(self, snssai: Snssai) -> Slice | None:
+        """The slice that serves this S-NSSAI in selection."""
+        return self.slices[bit.bit_length() - 1] if (bit := self.bit_of[snssai]) else None
 
     def having(self, slices: Iterable[Slice]) -> Slices:
         return self.known(entry.snssai for entry in slices)
@@ -87,6 +108,10 @@ class SlicePlan:
         for snssai in self.bits:
             grouped[snssai.sst].append(snssai)
         return dict(grouped)
+
+    @cached_property
+    def distinct_zones(self) -> tuple[TaZone, ...]:
+        return tuple(filter(None, self.zones.values()))
 
     @cached_property
     def instance_ids(self) -> frozenset[str]:

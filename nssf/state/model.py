@@ -53,7 +53,7 @@ class NssfState:
 
 
 def from_file(file: NssfFile, now: datetime) -> NssfState:
-    plan = SlicePlan(file)
+    plan = SlicePlan(file, file.nssf.compat.ignore_sd)
     return NssfState(file, Snapshot(AmfCoverage(plan, {}), dormant=dormant_at(plan, now)))
 
 

@@ -1,5 +1,6 @@
 """The slice model: the part of the network file that both servers read."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,18 +13,35 @@ from shared.file.fields import (
     FromKey,
     Parser,
     Reference,
+    Url,
     Uuid,
     Violation,
     parse_amf_set,
     parse_tacs,
 )
 from shared.model.windows import ValidityWindow
-from shared.wire.identifiers import Plmn, Snssai
+from shared.wire.identifiers import UUID_PATTERN, Plmn, Snssai
 
 Name = Annotated[str, FromKey()]
 SliceName = Annotated[str, Reference("slices")]
 ServingPlmn = Annotated[Plmn, Reference("plmns")]
 Areas = Annotated[frozenset[Annotated[str, Reference("areas")]] | None, "Names of areas. Absent: everywhere."]
+NrfTokenUri = Annotated[
+    Url | None, "The full URL at which consumers get tokens for that NRF, as http://nrf:7777/oauth2/token."
+]
+NrfOauth2 = Annotated[dict[str, bool], "Whether each service of that NRF requires a token, as {nnrf-disc: true}."]
+
+
+def _parse_service_set(text: str) -> str:
+    """An NF service set ID (TS 23.003 clause 28.13)."""
+    label = "[A-Za-z0-9-]*[A-Za-z0-9]"
+    network = r"(\.nid[0-9A-Fa-f]{11})?\.mnc[0-9]{3}\.mcc[0-9]{3}"
+    if not re.fullmatch(rf"set{label}\.sn{label}\.nfi{UUID_PATTERN}\.5gc{network}", text):
+        raise ValueError(
+            f"{text!r} is not an NF service set ID; write it as "
+            "set1.snnamf-comm.nfiaaaaaaaa-0000-4000-8000-000000000001.5gc.mnc001.mcc001"
+        )
+    return text
 
 
 def covers(areas: frozenset[str] | None, here: frozenset[str]) -> bool:
@@ -45,10 +63,18 @@ class Area:
 class SliceInstance:
     """A network slice instance and its NRF."""
 
-    id: Annotated[str, "The NSI ID."]
+    id: Annotated[str, "Its name, which is also its NSI ID unless nsi_id is given."]
     nrf: Annotated[ApiRoot, "The root URL of the NRF that serves this instance."]
     areas: Areas = None
     weight: Annotated[int, Bounds(0, 65535), "Its share of sessions. 0: only when no other is usable."] = 1
+    nsi_id: Annotated[str | None, "The NSI ID that consumers see, if instances at several NRFs share one."] = None
+    nrf_token_uri: NrfTokenUri = None
+    nrf_oauth2: NrfOauth2 = field(default_factory=dict)
+
+    @property
+    def wire_id(self) -> str:
+        """The NSI ID in queries, answers and notifications."""
+        return self.nsi_id or self.id
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,6 +123,15 @@ class AmfSet:
     slices: Annotated[frozenset[SliceName] | None, "The slices that it supports. Absent: all."] = None
     areas: Areas = None
     nrf: Annotated[ApiRoot | None, "The root URL of the NRF that knows its AMFs."] = None
+    nrf_token_uri: NrfTokenUri = None
+    nrf_oauth2: NrfOauth2 = field(default_factory=dict)
+    service_set: Annotated[
+        str | None, Parser(_parse_service_set), "The AMF service set to name beside this set at registration."
+    ] = None
+
+    def violations(self) -> Iterator[Violation]:
+        if self.nrf_oauth2 and not self.nrf:
+            yield Violation(("nrf_oauth2",), "describes the set's NRF, but there is none; add nrf, or remove it")
 
 
 @dataclass(frozen=True, kw_only=True)

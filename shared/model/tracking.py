@@ -103,5 +103,8 @@ class TaMap(Generic[Value]):
     def __getitem__(self, ta: int) -> Value:
         return self._values[bisect_right(self.edges, ta)]
 
+    def values(self) -> set[Value]:
+        return set(self._values)
+
     def varies(self, start: int, stop: int) -> bool:
         return bisect_right(self.edges, start) != bisect_left(self.edges, stop)
