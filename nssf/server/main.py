@@ -49,6 +49,7 @@ async def run(reloader: Reloader[NssfFile]) -> None:
             await stack.enter_async_context(serving(app, admin_listener, admin.tls, settings.engine))
             logger.info("the console is at %s", admin.listen.url(secure=bool(admin.tls)))
         await stack.enter_async_context(pool.running())
+        reloader.before_reload.insert(0, pool.renew_certificates)  # first, since a bad pair here ends the reload
         if registration:
             await stack.enter_async_context(_registered(registration))
         url = settings.listen.url(secure=bool(settings.server_tls))

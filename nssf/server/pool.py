@@ -24,6 +24,7 @@ from shared import logs
 from shared.errors import Failure
 from shared.http.limits import CLOSE_SECONDS
 from shared.http.serve import DRAIN_SECONDS
+from shared.http.tls import renew_certificates
 from shared.running import background, forever
 
 _COUNTS_SECONDS = 2
@@ -135,6 +136,9 @@ class WorkerPool:
             worker.file = file
         await asyncio.gather(*(worker.request(file) for worker in self._workers))
 
+    async def renew_certificates(self) -> None:
+        await asyncio.gather(*(worker.request("certificates") for worker in self._workers))
+
     async def counts(self, own: NssfMetrics) -> MetricValues:
         """The sum over all processes. For a worker that is too busy to answer, its last values are used."""
         if self._in_flight is None or self._in_flight.done():
@@ -156,6 +160,8 @@ async def _work(connection: socket.socket, listener: socket.socket) -> None:
                 try:
                     if isinstance(message, NssfFile):
                         await worker.reload(message)
+                    elif message == "certificates":
+                        await renew_certificates()
                     channel.send(worker.metrics.copy())
                 except Failure as failure:
                     channel.send(str(failure))

@@ -152,6 +152,10 @@ def serve_command(server: ServerProgram[File], run: Callable[[Reloader[File]], N
     )
     def serve(path: Path, overrides: list[Override], watch: bool) -> None:
         signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until the server has its own handler
-        run(Reloader(path, server.name, lambda: server.load(path, overrides), watch=watch))
+        from shared.http.tls import renew_certificates  # here, so that the other commands start sooner
+
+        reloader = Reloader(path, server.name, lambda: server.load(path, overrides), watch=watch)
+        reloader.before_reload.append(renew_certificates)
+        run(reloader)
 
     return serve

@@ -13,6 +13,7 @@ from quart import Quart, Response, request
 
 from shared.http.app import json_response, make_app
 from shared.http.openapi import ApiOperation
+from shared.http.tls import expiry_metric
 from shared.reloading import Reloader, ReloadStatus
 from shared.settings import AdminSettings, is_loopback
 from shared.store import StoreUnavailable
@@ -64,7 +65,9 @@ def make_admin_app(
     @app.get("/metrics")
     async def scrape() -> Response:
         own = _reload_metrics(reloader) if reloader else b""
-        return Response(await metrics() + own, content_type=CONTENT_TYPE_LATEST)
+        return Response(
+            await metrics() + own + expiry_metric(package.partition(".")[0]), content_type=CONTENT_TYPE_LATEST
+        )
 
     @app.post(RELOAD_OPERATION.path)
     async def reload() -> Response:

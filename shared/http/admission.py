@@ -23,6 +23,7 @@ MAX_QUERY = 16 * 1024
 _MAX_BUFFERED = 4 * MAX_BODY  # of all bodies together
 _ALWAYS_BUFFERED = 16 * 1024  # so that large uploads do not shut out small requests
 _READ_TIMEOUT = 2
+_LAST_ANSWER_SECONDS = 0.25  # httpx loses an answer that it reads together with the GOAWAY after it
 _HEALTHY = answer(200, "application/json", b'{"status":"ok"}')
 
 
@@ -67,9 +68,11 @@ class AdmissionMiddleware:
     async def drain(self, seconds: float) -> None:
         """Fails the readiness probe from now on, and waits until no request is in progress."""
         self._ready = False
-        deadline = time.monotonic() + seconds
+        deadline, was_busy = time.monotonic() + seconds, self.shedder.in_progress
         while self.shedder.in_progress and time.monotonic() < deadline:  # noqa: ASYNC110
             await asyncio.sleep(0.02)
+        if was_busy:
+            await asyncio.sleep(_LAST_ANSWER_SECONDS)
 
     async def _probe(self, path: str, send: Send) -> None:
         if path == "/readyz" and not self._ready:

@@ -14,7 +14,7 @@ import httpx
 import msgspec
 
 from shared.errors import Failure
-from shared.http.tls import client_context
+from shared.http.tls import TlsCredentials
 from shared.settings import ClientTls
 
 _MAX_ANSWER = 64_000_000
@@ -84,7 +84,7 @@ class HttpClient:
         """With `http2` it speaks nothing else, by prior knowledge; without, HTTP/2 only if TLS agrees on it."""
         self._user_agent = user_agent
         self._http2 = http2
-        self._tls = client_context(tls) if tls else None
+        self._tls = TlsCredentials(tls, lambda _: self._close_idle()) if tls else None
         self._timeout = timeout
         self._idle: dict[_Connection, None] = {}  # oldest first
         self._closed = False
@@ -97,6 +97,11 @@ class HttpClient:
 
     async def aclose(self) -> None:
         self._closed = True
+        if self._tls:
+            self._tls.close()
+        await self._close_idle()
+
+    async def _close_idle(self) -> None:
         while self._idle:
             await self._idle.popitem()[0].transport.aclose()
 
@@ -164,9 +169,9 @@ class HttpClient:
                 return connection
             await connection.transport.aclose()
         if origin[0] == "https" and self._tls is None:
-            self._tls = client_context(ClientTls())
+            self._tls = TlsCredentials(ClientTls())
         transport = httpx.AsyncHTTPTransport(
-            verify=self._tls or _unused_context(),
+            verify=self._tls.context if self._tls else _unused_context(),
             http1=not self._http2,
             http2=True,
             limits=httpx.Limits(max_connections=1, keepalive_expiry=60),

@@ -9,6 +9,7 @@ import asyncio
 import contextlib
 import logging
 import socket
+import ssl
 import sys
 from collections.abc import AsyncIterator
 from typing import Any
@@ -28,7 +29,7 @@ from hyperframe.frame import GoAwayFrame
 
 from shared.http.asgi import App
 from shared.http.limits import BACKLOG, CLOSE_SECONDS, HEAD_SECONDS, MAX_HEAD
-from shared.http.tls import server_context
+from shared.http.tls import TlsCredentials
 from shared.running import cancel
 from shared.settings import ServerTls
 
@@ -44,6 +45,7 @@ class _Http2(H2Protocol):
         self.connection.decoder.max_header_list_size = MAX_HEAD
         # Told that we are stopping, Hypercorn would reset the requests that are on their way.
         self.context = WorkerContext(None)
+        self.has_preface = False
 
     async def handle(self, event: Event) -> None:
         await super().handle(event)
@@ -64,6 +66,7 @@ class _Http2(H2Protocol):
 
     async def _handle_events(self, events: list[h2.events.Event]) -> None:
         """Hypercorn 0.18 ends the whole connection over these; one stream's fault should stay its own."""
+        self.has_preface |= bool(events)
         for event in events:
             if isinstance(event, h2.events.DataReceived) and event.stream_id not in self.streams:
                 # The rest of a body that was refused.
@@ -106,19 +109,34 @@ class _Connection(TCPServer):
         await asyncio.shield(self._initiate_server_close())
 
     async def _until_stuck_or_stopping(self) -> None:
-        """An idle connection stays; one that is stuck in the middle of a request's head does not."""
-        stuck_at = None
+        """An idle connection stays; one that never spoke, or is stuck in a request's head, does not."""
+        stuck_at: int | None = None
         while True:
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(HEAD_SECONDS / 2):
                     return await self.context.terminated.wait()
             protocol = self.protocol.protocol
-            if not isinstance(protocol, H11Protocol) or protocol.stream or not protocol.connection.trailing_data[0]:
+            if not _is_waiting_for_a_head(protocol):
                 stuck_at = None
             elif stuck_at == protocol.keep_alive_requests:
                 return None
             else:
                 stuck_at = protocol.keep_alive_requests
+
+
+def _is_waiting_for_a_head(protocol: H11Protocol | H2Protocol) -> bool:
+    if isinstance(protocol, H11Protocol):
+        return not protocol.stream and (not protocol.keep_alive_requests or bool(protocol.connection.trailing_data[0]))
+    return isinstance(protocol, _Http2) and not protocol.has_preface
+
+
+class _RenewedContext(ssl.SSLContext):
+    """Gives each new connection the latest certificate. An asyncio server keeps the context that it started with."""
+
+    credentials: TlsCredentials
+
+    def wrap_bio(self, *arguments: Any, **options: Any) -> ssl.SSLObject:
+        return self.credentials.context.wrap_bio(*arguments, **options)
 
 
 def _config() -> Config:
@@ -148,8 +166,12 @@ async def serve_with_hypercorn(app: App, listener: socket.socket, tls: ServerTls
         connections.add(task)
         task.add_done_callback(connections.discard)
 
-    with listener:
-        secure: dict[str, Any] = {"ssl": server_context(tls), "ssl_handshake_timeout": HEAD_SECONDS} if tls else {}
+    with listener, contextlib.ExitStack() as stack:
+        secure: dict[str, Any] = {}
+        if tls:
+            renewed = _RenewedContext(ssl.PROTOCOL_TLS_SERVER)
+            renewed.credentials = stack.enter_context(contextlib.closing(TlsCredentials(tls)))
+            secure = {"ssl": renewed, "ssl_handshake_timeout": HEAD_SECONDS}
         server = await asyncio.start_server(connected, sock=listener, backlog=BACKLOG, **secure)
         try:
             yield
