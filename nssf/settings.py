@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 from urllib.parse import urlsplit
 
 from shared.file.fields import ApiRoot, Bounds, Count, Parser, Seconds, TextOrEmpty, Uuid, Violation, parse_root
@@ -116,6 +116,37 @@ class SubscriptionSettings:
     ] = None
 
 
+Percent = Annotated[int, Bounds(1, 100)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SelfHealingSettings:
+    """How the NSSF notices dead instances and congested slices by itself."""
+
+    interval: Annotated[Seconds, "Seconds between two searches for SMFs at each instance's NRF."] = 1
+    timeout: Annotated[Seconds, "Seconds after which a search with no answer has failed."] = 2
+    failures: Annotated[Count, "How many searches must fail in a row before an instance goes out of service."] = 3
+    recover_after: Annotated[
+        Seconds, "Seconds for which an instance must be healthy, or a slice's load low, before it returns."
+    ] = 10
+    search_as: Annotated[
+        Literal["amf", "nssf"], "The requester type in those searches. Many SMFs let only AMFs discover them."
+    ] = "amf"
+    nwdaf: Annotated[ApiRoot | None, "The root URL of an NWDAF to ask for the load of slices and instances."] = None
+    nwdaf_interval: Annotated[Seconds, "Seconds between two requests to the NWDAF."] = 5
+    load_lifetime: Annotated[Seconds, "Seconds after which a load that is not reported again is forgotten."] = 300
+    congested_at: Annotated[Percent, "The load, in percent, at which a slice is declared congested."] = 90
+    relieved_below: Annotated[Percent, "The load, in percent, below which its congestion ends."] = 70
+    share: Annotated[Percent, "The percentage of a congested slice's UEs to move to its alternative."] = 20
+
+    def violations(self) -> Iterator[Violation]:
+        if self.relieved_below > self.congested_at:
+            message = f"is {self.relieved_below}, which is above congested_at; make it {self.congested_at} or less"
+            yield Violation(("relieved_below",), message)
+        if self.nwdaf and self.load_lifetime < 2 * self.nwdaf_interval:
+            yield Violation(("load_lifetime",), "would end between two reports; make it twice nwdaf_interval or more")
+
+
 @dataclass(frozen=True, kw_only=True)
 class NssfSettings:
     """The `nssf` section."""
@@ -136,6 +167,10 @@ class NssfSettings:
     auth: Annotated[NssfAuth | None, "When present, access tokens are required."] = None
     compat: CompatSettings = field(default_factory=CompatSettings)
     subscriptions: SubscriptionSettings = field(default_factory=SubscriptionSettings)
+    self_healing: Annotated[
+        SelfHealingSettings | None,
+        "When present, even as {}, dead instances are taken out of service and load steers sessions.",
+    ] = None
     capacity: Capacity = field(default_factory=Capacity)
     log: LogSettings = field(default_factory=LogSettings)
 
