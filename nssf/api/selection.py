@@ -5,24 +5,25 @@ from collections.abc import Awaitable
 from time import perf_counter
 from typing import TypeVar
 
-from nssf.api.responses import PreparedResponse, ResponseCache
-from nssf.metrics import NssfMetrics, outcome_of
+from nssf.api.responses import PreparedResponse, ResponseEncoder
+from nssf.metrics import ConsumerActivity, NssfMetrics, outcome_of
 from nssf.peers.home import LONGEST_WAIT_SECONDS, HomeNssfClient
 from nssf.selection.decision import Decision
 from nssf.selection.query import QueryReader
 from nssf.selection.reasons import summary
-from nssf.selection.rules import cache_key, decide
 from nssf.services.authorization import NfAuthorizer, TokenAccess
 from nssf.state.manager import StateManager
 from nssf.wire.common import SELECTION
-from nssf.wire.selection import PATHS, SelectionQuery, UeSliceInfo
+from nssf.wire.selection import PATHS, SelectionQuery, SliceInfoForPduSession, UeSliceInfo
 from shared.http.admission import AdmissionMiddleware, check_query_length
 from shared.http.app import as_problem
 from shared.http.asgi import AsgiResponse, Receive, Scope, Send, header, problem_answer
-from shared.logs import refusals
+from shared.logs import RateLimitedLogger, refusals
 from shared.wire.problem import Problem
 
 Result = TypeVar("Result")
+_MAX_USER_AGENT = 120
+_new_consumers = RateLimitedLogger(__name__)
 
 
 class SelectionEndpoint:
@@ -42,7 +43,7 @@ class SelectionEndpoint:
         self._homes = homes
         self._metrics = metrics
         self._reader = QueryReader(manager.state.file)
-        self._responses = ResponseCache(manager.state, metrics, admission.server)
+        self._responses = ResponseEncoder(manager.state, metrics, admission.server)
         manager.on_change(self._state_changed)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -56,10 +57,12 @@ class SelectionEndpoint:
             if verifier := self._authorizer.verifier:
                 authorization = header(scope, b"authorization")
                 access = verifier.cached(authorization, SELECTION) or await verifier.check(authorization, SELECTION)
-            sent = scope["query_string"]
-            query, decision, response = self._responses.by_query_string.get(sent) or await self._resolve(
-                scope, sent, access
-            )
+            check_query_length(sent := scope["query_string"])
+            query = self._reader.read(sent)
+            consumer = self._metrics.consumers.get(query.nf_id) or self._add_consumer(query, scope)
+            consumer.last_query = began
+            consumer.queries += 1
+            decision, response = await self._resolve(scope, query, access)
             if access and access.slices is not None:
                 _check_slices(access, query, decision)
         except Exception as error:
@@ -70,34 +73,40 @@ class SelectionEndpoint:
                 cell[0] += 1
             if response.refuses and not decision.home_query and not refusals.skips():
                 self._log(
-                    response.procedure, start["status"], summary(self._responses.snapshot.plan, query, decision), query
+                    response.procedure, start["status"], summary(self._responses.snapshot, query, decision), query
                 )
             self._metrics.time(response.procedure, perf_counter() - began)
         await send(start)
         await send(body)
 
     async def _resolve(
-        self, scope: Scope, sent: bytes, access: TokenAccess | None
-    ) -> tuple[SelectionQuery, Decision, PreparedResponse]:
-        check_query_length(sent)
-        responses, snapshot = self._responses, self._responses.snapshot
-        query = self._reader.read(sent)
-        if known := responses.by_cache_key.get(key := cache_key(snapshot, query)):
-            decision, response = known
+        self, scope: Scope, query: SelectionQuery, access: TokenAccess | None
+    ) -> tuple[Decision, PreparedResponse]:
+        responses, selector = self._responses, self._responses.selector
+        key = selector.session_key(query) if type(query.info) is SliceInfoForPduSession else None
+        if key and (known := responses.sessions.get(key)):
+            return known
+        if query.features and query.wants_target and selector.snapshot.coverage.is_large:
+            decision = await self._counted(asyncio.to_thread(selector.decide, query))
         else:
-            if query.features and query.wants_target and snapshot.coverage.is_large:
-                decision = await self._counted(asyncio.to_thread(decide, snapshot, query))
-            else:
-                decision = decide(snapshot, query)
-            if decision.home_query:
-                if access:
-                    _check_slices(access, query, decision)
-                return query, decision, await self._counted(self._query_home(scope, query, decision))
-            response = responses.to(query, decision)
-            if not decision.refusal:  # a refusal's text names the TA, so it is not shared between TAs
-                responses.by_cache_key.offer(key, (decision, response), 2 * len(sent) + response.size)
-        responses.by_query_string.offer(sent, resolved := (query, decision, response), 2 * len(sent) + response.size)
-        return resolved
+            decision = selector.decide(query)
+        if decision.home_query:
+            if access:
+                _check_slices(access, query, decision)
+            return decision, await self._counted(self._query_home(scope, query, decision))
+        response = responses.to(query, decision)
+        if decision.shares:  # a refusal's text names the TA, so it is not shared between TAs
+            responses.sessions.offer(key, (decision, response), response.size)
+        return decision, response
+
+    def _add_consumer(self, query: SelectionQuery, scope: Scope) -> ConsumerActivity:
+        user_agent = (header(scope, b"user-agent") or b"")[:_MAX_USER_AGENT].decode("latin-1")
+        self._metrics.add_consumer(query.nf_id, consumer := ConsumerActivity(query.nf_type, user_agent, 0))
+        if not _new_consumers.skips():
+            _new_consumers.log(
+                "first query from a consumer", nf_type=query.nf_type, nf_id=query.nf_id, agent=user_agent
+            )
+        return consumer
 
     async def _query_home(self, scope: Scope, query: SelectionQuery, decision: Decision) -> PreparedResponse:
         assert decision.home_query
@@ -134,7 +143,7 @@ class SelectionEndpoint:
             self._reader = QueryReader(state.file)
             self._homes.clear_cache()
         if state.snapshot is not self._responses.snapshot:
-            self._responses = ResponseCache(state, self._metrics, self._admission.server)
+            self._responses = ResponseEncoder(state, self._metrics, self._admission.server)
 
 
 def _check_slices(access: TokenAccess, query: SelectionQuery, decision: Decision) -> None:

@@ -11,7 +11,7 @@ from nssf.peers.sbi import NRF_DISCOVERY, NfService, SbiClient, with_query
 from nssf.selection.decision import HomeQuery
 from nssf.wire.common import SELECTION
 from nssf.wire.nf_profile import root_of
-from nssf.wire.selection import PATHS
+from nssf.wire.selection import PATHS, SelectionFeature
 from shared.http.client import Unreachable, describe
 from shared.model.network import Network
 from shared.running import cancel
@@ -72,6 +72,7 @@ class HomeNssfClient:
             root, service = await self.locate(network, wanted.plmn, SELECTION)
             session = {"sNssai": wanted.snssai, "roamingIndication": "HOME_ROUTED_ROAMING"}
             query = {"nf-type": "NSSF", "nf-id": self._sbi.instance_id, "slice-info-request-for-pdu-session": session}
+            query["supported-features"] = f"{SelectionFeature.ES3XX.value:x}"  # the only one that concerns a session
             response = await self._sbi.call("GET", with_query(root + PATHS[0], query), service, limit=_MAX_ANSWER)
             answer = _read_answer(wanted.plmn, response)
         except Unreachable as error:

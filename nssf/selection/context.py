@@ -2,26 +2,26 @@
 
 from nssf.selection.decision import SliceReason
 from nssf.snapshot.coverage import TaProfile
+from nssf.snapshot.plan import Slices
 from nssf.snapshot.snapshot import Snapshot
 from shared.model.network import SliceInstance
 from shared.wire.identifiers import Plmn, Snssai
 
 
 class SelectionContext:
-    """The TA, home PLMN and requesting NF of a query, and the slices that are available for them."""
+    """The slices that are available for one kind of TA, one home PLMN and one kind of AMF. Many queries share it."""
 
-    __slots__ = ("available", "home", "plan", "profile", "replacing", "requester", "snapshot")
+    __slots__ = ("_instances", "available", "home", "plan", "profile", "replacing", "snapshot")
 
-    def __init__(self, snapshot: Snapshot, profile: TaProfile, home: Plmn | None, requester: str) -> None:
+    def __init__(self, snapshot: Snapshot, profile: TaProfile, home: Plmn | None, replacing: Slices) -> None:
         """`home` is given for a roamer only, and only one with an agreement."""
         self.snapshot = snapshot
         self.plan = snapshot.plan
         self.profile = profile
         self.home = home
-        self.requester = requester
-        self.replacing = snapshot.replacing.get(requester, 0)
-        reachable = profile.reachable & ~profile.zone.closed_to(home) if home else profile.reachable
-        self.available = snapshot.available(reachable, self.replacing)
+        self.replacing = replacing
+        self.available = snapshot.available(profile.reachable & ~profile.zone.closed_to(home), replacing, profile.zone)
+        self._instances: dict[Slices, tuple[SliceInstance, ...]] = {}
 
     def to_serving(self, home_value: Snssai) -> Snssai | None:
         if self.home is None:
@@ -35,26 +35,21 @@ class SelectionContext:
         partner = self.home and self.plan.network.partner(self.home)
         return partner.map if partner else {}
 
-    def why_absent(self, snssai: Snssai) -> SliceReason | None:
-        """Why the serving PLMN does not have this slice, if it does not."""
-        bit = self.plan.bits.get(snssai)
-        if bit is None:
-            return SliceReason.UNKNOWN
-        return None if bit & self.profile.zone.in_plmn else SliceReason.OTHER_PLMN
-
     def why_invalid(self, snssai: Snssai) -> SliceReason | None:
         """Why this slice is rejected in the whole PLMN, whatever the subscription, if it is."""
-        if why := self.why_absent(snssai):
-            return why
-        return (
-            SliceReason.CLOSED
-            if self.home and self.plan.bits[snssai] & self.plan.anywhere.closed_to(self.home)
-            else None
-        )
+        if not (bit := self.plan.bit_of[snssai]):
+            return SliceReason.UNKNOWN
+        if not bit & self.profile.zone.in_plmn:
+            return SliceReason.OTHER_PLMN
+        return SliceReason.CLOSED if bit & self.plan.anywhere.closed_to(self.home) else None
+
+    def why_closed(self, snssai: Snssai) -> SliceReason | None:
+        """Why this slice is closed to this roamer in this TA, if it is."""
+        return SliceReason.CLOSED_HERE if self.plan.bit_of[snssai] & self.profile.zone.closed_to(self.home) else None
 
     def why_unavailable(self, snssai: Snssai) -> SliceReason | None:
         """Why this valid slice is rejected in this TA, if it is."""
-        bit, zone = self.plan.bits[snssai], self.profile.zone
+        bit, zone = self.plan.bit_of[snssai], self.profile.zone
         if bit & self.available:
             return None
         obstacles = (
@@ -62,8 +57,13 @@ class SelectionContext:
             (zone.closed_to(self.home), SliceReason.CLOSED_HERE),
             (self.snapshot.dormant, SliceReason.OUTSIDE_WINDOW),
             (self.snapshot.disabled, SliceReason.DISABLED),
+            (self.snapshot.without_instance(zone), SliceReason.NO_INSTANCE),
         )
         return next((why for slices, why in obstacles if bit & slices), SliceReason.NO_AMF)
 
     def instances(self, snssai: Snssai) -> tuple[SliceInstance, ...]:
-        return self.snapshot.instances(self.plan.network.by_snssai[snssai], self.profile.zone)
+        """Those that are usable in this TA."""
+        if (usable := self._instances.get(bit := self.plan.bit_of[snssai])) is None:
+            entry = self.plan.slice_of(snssai)
+            usable = self._instances[bit] = self.snapshot.instances(entry, self.profile.zone) if entry else ()
+        return usable

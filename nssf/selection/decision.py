@@ -1,12 +1,13 @@
 """The outcome of a query, with its reasons. The answer, the log line and `nssf explain` all render this."""
 
+from collections.abc import Mapping, Sequence
 from enum import Enum
 
 from msgspec import Struct
 
 from nssf.snapshot.coverage import Nsag
 from nssf.wire.selection import AccessType
-from shared.model.network import SliceInstance
+from shared.model.network import AmfSet, SliceInstance
 from shared.wire.identifiers import Plmn, Snssai
 
 ALLOWED = "allowed"
@@ -41,6 +42,11 @@ class SliceReason(Enum):
         self.outcome = outcome
 
 
+# The selection path uses these for every slice, and a member of an enum is slow to look up.
+GRANTED, DEFAULT, NSSRG = SliceReason.GRANTED, SliceReason.DEFAULT, SliceReason.NSSRG
+Reasons = dict[Snssai, SliceReason]
+
+
 class QueryRefusal(Enum):
     """Why a query as a whole gets nothing."""
 
@@ -61,7 +67,7 @@ class AmfChoice(Struct, frozen=True, gc=False):
     """The target AMF set or the candidate AMFs for a registration."""
 
     set_id: str | None = None
-    nrf: str | None = None
+    configured: AmfSet | None = None  # that set, if the file has it
     candidates: tuple[str, ...] = ()
     holds_requester: bool = True
 
@@ -76,17 +82,17 @@ class HomeQuery(Struct, frozen=True):
 class Decision(Struct, frozen=True, gc=False):
     """The result of a selection query, with a reason for each S-NSSAI."""
 
-    reasons: dict[Snssai, SliceReason]
+    reasons: Reasons
     refusal: QueryRefusal | None = None
-    allowed: tuple[ServingSlice, ...] = ()
+    allowed: Sequence[ServingSlice] = ()
     access: AccessType = "3GPP_ACCESS"
-    rejected_in_plmn: tuple[Snssai, ...] = ()
-    rejected_in_ta: tuple[Snssai, ...] = ()
-    configured: tuple[ServingSlice, ...] = ()
+    rejected_in_plmn: Sequence[Snssai] = ()
+    rejected_in_ta: Sequence[Snssai] = ()
+    configured: Sequence[ServingSlice] = ()
     amf: AmfChoice | None = None
-    nsags: tuple[Nsag, ...] = ()
-    target: tuple[Snssai, ...] = ()
-    mapping: tuple[ServingSlice, ...] = ()
-    analytics: tuple[ServingSlice, ...] = ()
-    instances: tuple[SliceInstance, ...] = ()  # for a PDU session: each response draws one of them by weight
+    nsags: Sequence[Nsag] = ()
+    target: Sequence[Snssai] = ()
+    mapping: Sequence[ServingSlice] = ()
+    analytics: Sequence[ServingSlice] = ()
+    shares: Mapping[SliceInstance, int] | None = None  # for a PDU session: each response draws one instance
     home_query: HomeQuery | None = None

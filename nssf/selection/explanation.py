@@ -5,16 +5,18 @@ from typing import Any
 import msgspec
 from msgspec import Struct
 
-from nssf.selection.answer import authorized_info, session_info
+from nssf.selection.answer import EncodedSlices, Json, authorized_info, session_info
 from nssf.selection.context import SelectionContext
-from nssf.selection.decision import REJECTED_IN_TA, Decision, QueryRefusal, SliceReason
+from nssf.selection.decision import ALLOWED, REJECTED_IN_TA, Decision, QueryRefusal, SliceReason
 from nssf.selection.query import QueryReader
 from nssf.selection.reasons import reason, summary
-from nssf.selection.rules import context_of, decide
+from nssf.selection.refusals import in_place_of_403
+from nssf.selection.rules import SliceSelector
 from nssf.settings import NssfFile
 from nssf.snapshot.hints import listed
 from nssf.snapshot.snapshot import Snapshot
 from nssf.wire.selection import PROCEDURES, SelectionQuery
+from shared.model.network import Slice
 from shared.wire.identifiers import Snssai
 
 OUTSIDE_AREAS = "(outside all areas)"
@@ -48,18 +50,20 @@ class Explanation(Struct, frozen=True, rename="camel"):
 def explain(file: NssfFile, snapshot: Snapshot, query_string: bytes) -> Explanation:
     """Raises the Problem that the server would answer a malformed query with."""
     query = QueryReader(file).read(query_string)
-    decision, context = decide(snapshot, query), context_of(snapshot, query)
+    selector = SliceSelector(snapshot)
+    decision, context = selector.decide(query), selector.context(query)
+    answer = _answer(file, selector, query, decision)
     known = None if isinstance(context, QueryRefusal) else context
     return Explanation(
         procedure=PROCEDURES[type(query.info)],
         tai=str(query.tai) if query.tai else None,
         areas=sorted(known.profile.zone.areas) if known else [],
         roaming_from=str(known.home) if known and known.home else None,
-        status=403 if decision.refusal and not file.nssf.compat.empty_answer else 200,
-        refusal=summary(snapshot.plan, query, decision) if decision.refusal else None,
+        status=403 if decision.refusal and answer is None else 200,
+        refusal=summary(snapshot, query, decision) if decision.refusal else None,
         slices=[_outcome(known, query, snssai, why) for snssai, why in decision.reasons.items()] if known else [],
-        notes=_notes(decision),
-        answer=_answer(snapshot, decision),
+        notes=[*_notes(decision), *(_instance_notes(known, decision) if known else ())],
+        answer=answer,
     )
 
 
@@ -68,7 +72,9 @@ def as_text(explanation: Explanation) -> str:
         f"in TA {explanation.tai} ({listed(explanation.areas) or 'in no area'})" if explanation.tai else "with no TA"
     )
     roaming = f", roaming from {explanation.roaming_from}" if explanation.roaming_from else ""
-    verdict = "403 SNSSAI_NOT_SUPPORTED" if explanation.status == 403 else "200 {}" if explanation.refusal else "200"
+    verdict = "403 SNSSAI_NOT_SUPPORTED" if explanation.status == 403 else "200"
+    if explanation.refusal and explanation.status == 200:
+        verdict += ", as free5GC's NSSF would answer" if explanation.answer else " {}"
     lines = [f"{explanation.procedure} {where}{roaming}: {verdict}"]
     widths = [
         max((len(getattr(each, name)) for each in explanation.slices), default=0) for name in ("snssai", "outcome")
@@ -85,27 +91,25 @@ def as_text(explanation: Explanation) -> str:
 
 
 def _outcome(context: SelectionContext, query: SelectionQuery, snssai: Snssai, why: SliceReason) -> SliceOutcome:
-    entry = context.plan.network.by_snssai.get(snssai)
+    entry = context.plan.slice_of(snssai)
     return SliceOutcome(
         snssai=str(snssai),
         name=entry.name if entry else None,
         outcome=why.outcome,
         rule=why.rule,
-        reason=reason(context.plan, query, snssai, why),
-        available_in=_available_in(context, snssai)
-        if why.outcome == REJECTED_IN_TA and why is not SliceReason.NO_INSTANCE
-        else [],
+        reason=reason(context.snapshot, query, snssai, why),
+        available_in=_available_in(context, entry) if entry and why.outcome == REJECTED_IN_TA else [],
     )
 
 
-def _available_in(context: SelectionContext, snssai: Snssai) -> list[str]:
-    bit, own_areas = context.plan.bits[snssai], context.plan.network.by_snssai[snssai].areas
+def _available_in(context: SelectionContext, entry: Slice) -> list[str]:
+    bit, own_areas = context.plan.bits[entry.snssai], entry.areas
     areas: set[str] = set()
+    if not entry.instances and bit & context.available:
+        return []  # a session was refused for want of an instance, as it would be anywhere
     for profiles in context.snapshot.coverage.profiles.values():
         for profile in profiles:
-            if bit & context.snapshot.available(
-                profile.reachable & ~profile.zone.closed_to(context.home), context.replacing
-            ):
+            if bit & SelectionContext(context.snapshot, profile, context.home, context.replacing).available:
                 areas |= profile.zone.areas & own_areas if own_areas else profile.zone.areas or {OUTSIDE_AREAS}
     return [name for name in (*context.plan.network.areas, OUTSIDE_AREAS) if name in areas]
 
@@ -118,16 +122,32 @@ def _notes(decision: Decision) -> list[str]:
         "configured NSSAI": ", ".join(str(entry.snssai) for entry in decision.configured),
         "target NSSAI": listed(decision.target),
         "NSAGs": listed(dict.fromkeys(nsag.id for nsag in decision.nsags)),
-        "instances": listed(f"{each.id} at {each.nrf} (weight {each.weight})" for each in decision.instances),
+        "instances": listed(f"{each.id} at {each.nrf} (weight {each.weight})" for each in decision.shares or ()),
         "home-routed": home and f"the NSSF of {home.plmn} is asked for {home.snssai}, and its answer passed on",
     }
     return [f"{name}: {text}" for name, text in notes.items() if text]
 
 
-def _answer(snapshot: Snapshot, decision: Decision) -> dict[str, Any] | None:
+def _instance_notes(context: SelectionContext, decision: Decision) -> list[str]:
+    """The instances of the granted slices that sessions avoid, and why."""
+    snapshot, notes = context.snapshot, []
+    granted = (context.plan.slice_of(snssai) for snssai, why in decision.reasons.items() if why.outcome == ALLOWED)
+    for entry in filter(None, granted):
+        for instance in entry.instances:
+            if why := snapshot.why_out(entry, instance):
+                notes.append(f"instance {instance.id} of {entry.name} is out of service: {why}")
+            elif load := snapshot.load.get((entry.name, instance.id)):
+                notes.append(f"instance {instance.id} of {entry.name} has a load of {load}%, which lowers its weight")
+    return notes
+
+
+def _answer(file: NssfFile, selector: SliceSelector, query: SelectionQuery, decision: Decision) -> Json | None:
     """For a session, the answer that is drawn most often."""
-    if decision.refusal or decision.home_query:
-        return None
-    likeliest = max(decision.instances, key=lambda instance: instance.weight, default=None)
-    body: dict[str, Any] = session_info(likeliest) if likeliest else authorized_info(snapshot.plan, decision)
-    return dict(msgspec.json.decode(msgspec.json.encode(body)))
+    body = None
+    if decision.refusal:
+        body = in_place_of_403(file.nssf.compat, selector, query, decision)
+    elif decision.shares:
+        body = session_info(max(decision.shares, key=decision.shares.__getitem__))
+    elif not decision.home_query:
+        body = authorized_info(selector.snapshot.plan, decision, EncodedSlices())
+    return None if body is None else dict(msgspec.json.decode(msgspec.json.encode(body)))

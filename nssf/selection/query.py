@@ -1,4 +1,7 @@
-"""A query string, in any dialect, to a Query or a 400 that names the parameter."""
+"""A query string, in any dialect, to a SelectionQuery or a 400 that names the parameter.
+
+OAI's unescaped JSON needs nothing: a value with no percent sign decodes to itself.
+"""
 
 import binascii
 import re
@@ -6,13 +9,15 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 from urllib.parse import quote, unquote_to_bytes
 
-from nssf.selection import dialects
+from nssf.selection import brackets, decimal_ids
 from nssf.selection.cache import BoundedCache
 from nssf.settings import NssfFile
 from nssf.wire.common import NonEmpty
 from nssf.wire.selection import (
+    PROCEDURES,
     SelectionFeature,
     SelectionQuery,
+    SliceInfo,
     SliceInfoForOtherPurpose,
     SliceInfoForPdnConnection,
     SliceInfoForPduSession,
@@ -24,7 +29,7 @@ from shared.wire.features import common_features
 from shared.wire.identifiers import UUID_PATTERN, Plmn, Snssai, Tai
 from shared.wire.problem import Problem, bad_input
 
-_NF_TYPE, _NF_ID, _INFO, _TAI, _HOME, _FEATURES = range(6)  # the fields of Query
+_NF_TYPE, _NF_ID, _INFO, _TAI, _HOME, _FEATURES, _OTHER_READINGS = range(7)  # the fields of SelectionQuery
 _PERCENT_TO_EQUALS = bytes.maketrans(b"%+", b"= ")
 _UUID = re.compile(UUID_PATTERN)
 # A large network has too many TAIs to cache, so their usual spelling is read without the JSON decoder.
@@ -74,7 +79,7 @@ _PARAMETERS = {
     b"slice-info-request-for-ue-cu": _Parameter(_INFO, SliceInfoForUeCu),
     b"slice-info-request-for-pdn-connection": _Parameter(_INFO, NonEmpty[Snssai], SliceInfoForPdnConnection),
     b"slice-info-request-for-other-purpose": _Parameter(_INFO, NonEmpty[Snssai], SliceInfoForOtherPurpose),
-    b"tai": _Parameter(_TAI, Tai),
+    b"tai": _Parameter(_TAI, Tai, lambda tai: tai.number),
     b"home-plmn-id": _Parameter(_HOME, Plmn),
     b"supported-features": _Parameter(_FEATURES, finish=_features),
 }
@@ -91,8 +96,8 @@ class QueryReader:
         self._cache: BoundedCache[bytes, tuple[int, object]] = BoundedCache()
 
     def read(self, query_string: bytes) -> SelectionQuery:
-        fields: list[Any] = [None] * 6
-        bracketed: dict[bytes, dialects.Columns] = {}
+        fields: list[Any] = [None, None, None, None, None, None, ()]
+        bracketed: dict[bytes, brackets.Columns] = {}
         for pair in query_string.split(b"&"):
             if read := self._cache.get(pair) or self._read_pair(pair, bracketed):
                 if fields[read[0]] is not None:
@@ -101,43 +106,46 @@ class QueryReader:
         for name, columns in bracketed.items():
             if fields[_PARAMETERS[name].field] is not None:
                 raise _repeated(name)
-            fields[_PARAMETERS[name].field] = self._value(name, columns)
+            first, *others = self._values(name, columns)
+            fields[_PARAMETERS[name].field] = first
+            fields[_OTHER_READINGS] += tuple(others)  # only a slice-info-request has arrays
         _check_presence(fields)
         return SelectionQuery(*fields)
 
-    def _read_pair(self, pair: bytes, bracketed: dict[bytes, dialects.Columns]) -> tuple[int, object] | None:
+    def _read_pair(self, pair: bytes, bracketed: dict[bytes, brackets.Columns]) -> tuple[int, object] | None:
         if not self._in_decimal and (usual := _USUAL_TAI.fullmatch(pair.decode("latin-1"))):
-            return _TAI, Tai(Plmn(usual[1], usual[2]), usual[3])
+            return _TAI, Tai(Plmn(usual[1], usual[2]), usual[3]).number
         name, _, escaped = pair.partition(b"=")
         if name not in _PARAMETERS:
             name, bracket, rest = unquote_to_bytes(name).partition(b"[")
             if name not in _PARAMETERS or (bracket and not _PARAMETERS[name].json):
                 return None  # unknown parameters are ignored (TS 29.500 clause 5.2.9)
             if bracket:
-                path = dialects.bracket_path(f"[{rest.decode(errors='replace')}")
+                path = brackets.bracket_path(f"[{rest.decode(errors='replace')}")
                 text = _unescape(escaped).decode(errors="replace")
                 bracketed.setdefault(name, {}).setdefault(path, []).append(text)
                 return None
-        read = _PARAMETERS[name].field, self._value(name, _unescape(escaped))
+        read = _PARAMETERS[name].field, self._values(name, _unescape(escaped))[0]
         self._cache.offer(pair, read, 2 * len(pair))
         return read
 
-    def _value(self, name: bytes, sent: bytes | dialects.Columns) -> object:
+    def _values(self, name: bytes, sent: bytes | brackets.Columns) -> list[object]:
+        """The different readings of a parameter."""
         _, declared, finish = _PARAMETERS[name]
         try:
             if isinstance(sent, dict):
-                value = self._typed(dialects.from_brackets(sent, declared, self._known), declared)
+                values = [self._typed(each, declared) for each in brackets.readings(sent, declared, self._known)]
             else:
-                value = self._typed(parse_json(sent), declared) if declared else sent.decode(errors="replace")
-            return finish(value) if finish else value
+                values = [self._typed(parse_json(sent), declared) if declared else sent.decode(errors="replace")]
+            return list(map(finish, values)) if finish else values
         except (Problem, ValueError) as error:
             raise _incorrect(name, str(error)) from None
 
     def _typed(self, value: object, declared: Any) -> object:
         try:
-            return convert(dialects.from_decimal(value, self._in_decimal) if self._in_decimal else value, declared)
+            return convert(decimal_ids.from_decimal(value, self._in_decimal) if self._in_decimal else value, declared)
         except Problem as problem:
-            hints = (dialects.decimal_hint(value, pointer) for pointer, _ in problem.invalid)
+            hints = (decimal_ids.decimal_hint(value, pointer) for pointer, _ in problem.invalid)
             raise ValueError(problem.detail + "".join(hints)) from None
 
 
@@ -162,12 +170,17 @@ def _check_presence(fields: list[Any]) -> None:
     elif (
         fields[_HOME] is None
         and isinstance(info, SliceInfoForPduSession)
-        and info.is_home_routed
+        and info.is_roaming
         and fields[_NF_TYPE] != "NSSF"
     ):
-        missing = "home-plmn-id", "is missing, and a home-routed session needs it"
+        missing = "home-plmn-id", "is missing, and a roamer's session needs it"
     if missing:
         raise bad_input("MANDATORY_QUERY_PARAM_MISSING", f"query: {missing[0]}", missing[1])
+
+
+def ambiguous(info: SliceInfo) -> Problem:
+    reason = f"{brackets.AMBIGUOUS}, and the readings differ in what is allowed; give every slice an SD"
+    return _incorrect(f"slice-info-request-for-{PROCEDURES[type(info)]}".encode(), reason)
 
 
 def _incorrect(name: bytes, reason: str) -> Problem:

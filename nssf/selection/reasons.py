@@ -1,10 +1,10 @@
 """A decision's reasons as sentences, with a hint at the likely mistake."""
 
 from nssf.selection.decision import ALLOWED, Decision, QueryRefusal, SliceReason
-from nssf.selection.registration import MAX_ALLOWED
 from nssf.snapshot.hints import MAX_LISTED, listed, misread_tac, near_miss, nearest_slices
-from nssf.snapshot.plan import SlicePlan
+from nssf.snapshot.snapshot import Snapshot
 from nssf.wire.selection import SelectionQuery, UeSliceInfo
+from shared.model.network import Slice
 from shared.wire.identifiers import Snssai
 
 _SENTENCES = {
@@ -21,21 +21,21 @@ _SENTENCES = {
     SliceReason.OUTSIDE_WINDOW: "{slice} is outside its validity windows",
     SliceReason.CLOSED_HERE: "{slice} is closed to roamers from {home}{here}",
     SliceReason.NO_AMF: "{slice} is supported by no AMF{here}",
-    SliceReason.NO_INSTANCE: "{slice} has no enabled instance{here}",
+    SliceReason.NO_INSTANCE: "{slice} has no usable instance{here}",
     SliceReason.NSSRG: "{slice} shares no NSSRG with the slices that are already allowed",
-    SliceReason.TOO_MANY: f"{{slice}} comes after the first {MAX_ALLOWED}, which is all that a UE may have",
+    SliceReason.TOO_MANY: "{slice} comes after all the slices that a UE may have",
     SliceReason.OTHER_AMF: "{slice} is not supported by the AMFs that were chosen{here}",
 }
 
 
-def summary(plan: SlicePlan, query: SelectionQuery, decision: Decision) -> str:
+def summary(snapshot: Snapshot, query: SelectionQuery, decision: Decision) -> str:
     """All that was refused, in one line; empty if nothing was."""
     if decision.refusal is QueryRefusal.PLMN_NOT_SERVED and query.tai:
-        return f"the PLMN {query.tai.plmn_id} is not served; this NSSF serves {listed(plan.network.plmns)}"
+        return f"the PLMN {query.tai.plmn_id} is not served; this NSSF serves {listed(snapshot.plan.network.plmns)}"
     if decision.refusal is QueryRefusal.NO_AGREEMENT:
         return f"there is no roaming agreement with {query.home_plmn}"
     refused = [(snssai, why) for snssai, why in decision.reasons.items() if why.outcome != ALLOWED]
-    sentences = [reason(plan, query, snssai, why) for snssai, why in refused[:MAX_LISTED]]
+    sentences = [reason(snapshot, query, snssai, why) for snssai, why in refused[:MAX_LISTED]]
     info = query.info
     if decision.refusal and isinstance(info, UeSliceInfo):
         if info.subscribed_nssai and not any(entry.default_indication for entry in info.subscribed_nssai):
@@ -45,21 +45,21 @@ def summary(plan: SlicePlan, query: SelectionQuery, decision: Decision) -> str:
     return ". ".join(sentences)
 
 
-def reason(plan: SlicePlan, query: SelectionQuery, snssai: Snssai, why: SliceReason) -> str:
-    entry = plan.network.by_snssai.get(snssai)
+def reason(snapshot: Snapshot, query: SelectionQuery, snssai: Snssai, why: SliceReason) -> str:
+    entry = snapshot.plan.slice_of(snssai)
     sentence = _SENTENCES[why].format(
         snssai=snssai,
         slice=f"{snssai} ({entry.name})" if entry else snssai,
         here=f" in TA {query.tai}" if query.tai and query.nf_type != "NSSF" else "",
         home=query.home_plmn,
     )
-    hint = _hint(plan, query, snssai, why)
+    hint = _hint(snapshot, query, snssai, why)
     return f"{sentence}; {hint}" if hint else sentence
 
 
-def _hint(plan: SlicePlan, query: SelectionQuery, snssai: Snssai, why: SliceReason) -> str | None:
-    network = plan.network
-    entry = network.by_snssai.get(snssai)
+def _hint(snapshot: Snapshot, query: SelectionQuery, snssai: Snssai, why: SliceReason) -> str | None:
+    plan = snapshot.plan
+    network, entry = plan.network, plan.slice_of(snssai)
     partner = network.partner(query.home_plmn) if query.home_plmn and query.home_plmn not in network.plmns else None
     if why is SliceReason.UNKNOWN:
         if partner and snssai in partner.map:
@@ -79,6 +79,11 @@ def _hint(plan: SlicePlan, query: SelectionQuery, snssai: Snssai, why: SliceReas
     hints = {
         SliceReason.OTHER_PLMN: f"it is in {listed(sorted(entry.plmns or ()))}",
         SliceReason.DISABLED: entry.alternative and f"its alternative is {entry.alternative}",
-        SliceReason.NO_INSTANCE: f"it has {listed(each.id for each in entry.instances) or 'none in the network file'}",
+        SliceReason.NO_INSTANCE: _instances(snapshot, entry),
     }
     return hints.get(why)
+
+
+def _instances(snapshot: Snapshot, entry: Slice) -> str:
+    states = (f"{each.id} ({snapshot.why_out(entry, each) or 'in other areas'})" for each in entry.instances)
+    return f"it has {listed(states) or 'none in the network file'}"

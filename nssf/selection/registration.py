@@ -4,17 +4,21 @@ from collections.abc import Iterable, Sequence
 
 from nssf.selection.context import SelectionContext
 from nssf.selection.decision import (
+    DEFAULT,
+    GRANTED,
+    NSSRG,
     REJECTED_IN_PLMN,
     REJECTED_IN_TA,
     AmfChoice,
     Decision,
     QueryRefusal,
+    Reasons,
     ServingSlice,
     SliceReason,
 )
 from nssf.selection.subscribed import SubscribedSlices
 from nssf.snapshot.coverage import Nsag
-from nssf.wire.selection import AccessType, AllowedNssai, SliceInfoForRegistration, SliceInfoForUeCu, UeSliceInfo
+from nssf.wire.selection import AccessType, AllowedNssai, SelectionQuery, SliceInfoForUeCu, UeSliceInfo
 from shared.wire.identifiers import Snssai
 
 # TS 24.501 clauses 9.11.3.37 and 9.11.3.87
@@ -23,62 +27,61 @@ MAX_CONFIGURED = 16
 MAX_NSAGS = 32
 MAX_NSAGS_WITH_TAS = 4
 
-Reasons = dict[Snssai, SliceReason]
 
-
-def register(
-    context: SelectionContext, info: SliceInfoForRegistration | SliceInfoForUeCu, wants_target: bool
-) -> Decision:
+def register(context: SelectionContext, query: SelectionQuery, info: UeSliceInfo) -> Decision:
     ue = SubscribedSlices(context, info)
-    updating = isinstance(info, SliceInfoForUeCu)
-    requested = info.requested_nssai or (_values(info.allowed_nssai_current_access) if updating else ())
+    updating = type(info) is SliceInfoForUeCu
+    requested = info.requested_nssai or _implied_request(context, info, updating)
 
-    reasons = {
-        snssai: ue.why_invalid(snssai) or context.why_unavailable(snssai) or SliceReason.GRANTED for snssai in requested
-    }
-    in_plmn, in_ta, candidates = _partition(reasons)
-    if not candidates:
-        candidates = _defaults(context, ue, reasons)
-    compatible = ue.compatible(candidates, beside=_values(info.allowed_nssai_other_access))
-    allowed = compatible[:MAX_ALLOWED]
-    _note_dropped(reasons, candidates, compatible, SliceReason.NSSRG)
-    _note_dropped(reasons, compatible, allowed, SliceReason.TOO_MANY)
-
+    reasons = ue.verdicts(requested, GRANTED)
+    in_plmn, in_ta, usable = _partition(reasons)
+    allowed = _compatible(ue, info, ue.requested_pairs(usable), reasons) or _defaults(ue, info, reasons)
+    if len(allowed) > MAX_ALLOWED:
+        allowed = _keep(allowed[:MAX_ALLOWED], allowed, reasons, SliceReason.TOO_MANY)
     amf = None
     if not updating:
-        amf, supported = _choose_amf(context, allowed)
-        _note_dropped(reasons, allowed, supported, SliceReason.OTHER_AMF)
-        allowed = supported
-    if not allowed:
-        return Decision(dict.fromkeys(ue.unmapped, SliceReason.UNMAPPED) | reasons, QueryRefusal.NOTHING_FOUND)
+        amf, allowed = _choose_amf(context, query.nf_id, allowed, reasons)
 
-    target = _target(context, ue, in_ta, requested) if wants_target else ()
-    stale = updating or not requested or in_plmn or len(compatible) < len(candidates)
+    # When the UE's Configured NSSAI may be out of date (TS 29.531 table 6.1.6.2.2-1, TS 23.501 clause 5.15.5.2.1).
+    stale = (
+        updating
+        or info.default_configured_snssai_ind
+        or not info.requested_nssai
+        or in_plmn
+        or NSSRG in reasons.values()
+        or (info.mapping_of_nssai and _is_mapped_wrongly(context, info))
+    )
+    configured = _configured(ue, allowed) if stale or info.nsag_supported else ()
+    if not allowed:
+        reasons = dict.fromkeys(ue.unmapped, SliceReason.UNMAPPED) | reasons
+        return Decision(reasons, QueryRefusal.NOTHING_FOUND, rejected_in_plmn=in_plmn, rejected_in_ta=in_ta)
+
+    target = _target(context, ue, in_ta, requested) if in_ta and query.wants_target else ()
     return Decision(
         reasons,
-        allowed=tuple([ServingSlice(snssai, ue.home_value(snssai), context.instances(snssai)) for snssai in allowed]),
+        allowed=[ServingSlice(pair.snssai, pair.home, context.instances(pair.snssai)) for pair in allowed],
         access=access_type(context, info),
-        rejected_in_plmn=tuple(in_plmn),
-        rejected_in_ta=tuple(in_ta),
-        configured=_configured(ue) if stale or info.default_configured_snssai_ind else (),
+        rejected_in_plmn=in_plmn,
+        rejected_in_ta=in_ta,
+        configured=configured if stale else (),
         # The UE is about to be steered to another cell; AMFs are named only if it must move now.
         amf=None if target and amf and amf.holds_requester else amf,
-        nsags=_nsags(context, ue) if info.nsag_supported else (),
+        nsags=_nsags(context, query.ta, configured, allowed) if info.nsag_supported else (),
         target=target,
     )
 
 
-def select_target(context: SelectionContext, info: SliceInfoForUeCu, wants_target: bool) -> Decision:
+def select_target(context: SelectionContext, query: SelectionQuery, info: SliceInfoForUeCu) -> Decision:
     """A configuration update that asks only for a Target NSSAI for the slices rejected in the registration area."""
     ue = SubscribedSlices(context, info)
-    rejected = info.rejected_nssai_ra
-    reasons = {snssai: why for snssai in rejected if (why := ue.why_invalid(snssai) or context.why_unavailable(snssai))}
-    requested_slices = (*rejected, *_values(info.allowed_nssai_current_access))
-    target = _target(context, ue, rejected, requested_slices) if wants_target else ()
-    configured = _configured(ue)
+    rejected, current = info.rejected_nssai_ra, info.allowed_nssai_current_access
+    reasons = {snssai: why for snssai, why in ue.verdicts(rejected, GRANTED).items() if why is not GRANTED}
+    target = _target(context, ue, rejected, [*rejected, *_values(current)]) if query.wants_target else ()
+    allowed = ue.allowed_pairs(current)
+    configured = _configured(ue, [*allowed, *ue.requested_pairs(target)])
     if not (target or configured):
         return Decision(reasons, QueryRefusal.NOTHING_FOUND)
-    nsags = _nsags(context, ue) if info.nsag_supported else ()
+    nsags = _nsags(context, query.ta, configured, allowed) if info.nsag_supported else ()
     return Decision(reasons, configured=configured, nsags=nsags, target=target)
 
 
@@ -88,8 +91,26 @@ def access_type(context: SelectionContext, info: UeSliceInfo) -> AccessType:
     return "NON_3GPP_ACCESS" if context.profile.zone.non_3gpp else "3GPP_ACCESS"
 
 
-def _values(nssai: AllowedNssai | None) -> Sequence[Snssai]:
-    return [entry.allowed_snssai for entry in nssai.allowed_snssai_list] if nssai else ()
+def _values(nssai: AllowedNssai | None) -> list[Snssai]:
+    return [entry.allowed_snssai for entry in nssai.allowed_snssai_list] if nssai else []
+
+
+def _implied_request(context: SelectionContext, info: UeSliceInfo, updating: bool) -> list[Snssai]:
+    """What a query with no Requested NSSAI asks for. A mapping alone is a request (TS 29.531 clause 6.1.6.2.2)."""
+    current = _values(info.allowed_nssai_current_access)
+    if updating and current:
+        return current
+    described = {*current, *_values(info.allowed_nssai_other_access)}  # the mapping also covers these lists
+    return [
+        (context.home and context.to_serving(pair.home_snssai)) or pair.serving_snssai
+        for pair in info.mapping_of_nssai
+        if pair.serving_snssai not in described
+    ]
+
+
+def _is_mapped_wrongly(context: SelectionContext, info: UeSliceInfo) -> bool:
+    pairs = info.mapping_of_nssai if context.home else ()
+    return any(context.to_serving(pair.home_snssai) != pair.serving_snssai for pair in pairs)
 
 
 def _partition(reasons: Reasons) -> tuple[list[Snssai], list[Snssai], list[Snssai]]:
@@ -98,76 +119,103 @@ def _partition(reasons: Reasons) -> tuple[list[Snssai], list[Snssai], list[Snssa
     in_ta: list[Snssai] = []
     rest: list[Snssai] = []
     for snssai, why in reasons.items():
-        if why.outcome == REJECTED_IN_PLMN:
+        if why.outcome is REJECTED_IN_PLMN:
             in_plmn.append(snssai)
-        elif why.outcome == REJECTED_IN_TA:
+        elif why.outcome is REJECTED_IN_TA:
             in_ta.append(snssai)
         else:
             rest.append(snssai)
     return in_plmn, in_ta, rest
 
 
-def _defaults(context: SelectionContext, ue: SubscribedSlices, reasons: Reasons) -> list[Snssai]:
-    for snssai in ue.defaults:
-        reasons[snssai] = ue.why_invalid(snssai) or context.why_unavailable(snssai) or SliceReason.DEFAULT
-    return [snssai for snssai in ue.defaults if reasons[snssai] is SliceReason.DEFAULT]
+def _compatible(
+    ue: SubscribedSlices, info: UeSliceInfo, candidates: list[ServingSlice], reasons: Reasons
+) -> list[ServingSlice]:
+    return _keep(ue.compatible(candidates, info.allowed_nssai_other_access), candidates, reasons, NSSRG)
 
 
-def _note_dropped(reasons: Reasons, before: list[Snssai], after: list[Snssai], why: SliceReason) -> None:
-    if len(after) < len(before):
-        reasons.update({snssai: why for snssai in before if snssai not in after})
+def _defaults(ue: SubscribedSlices, info: UeSliceInfo, reasons: Reasons) -> list[ServingSlice]:
+    reasons |= ue.verdicts([pair.snssai for pair in ue.defaults], DEFAULT)
+    return _compatible(ue, info, [pair for pair in ue.defaults if reasons[pair.snssai] is DEFAULT], reasons)
 
 
-def _choose_amf(context: SelectionContext, candidates: list[Snssai]) -> tuple[AmfChoice, list[Snssai]]:
+def _keep(
+    kept: list[ServingSlice], candidates: list[ServingSlice], reasons: Reasons, why: SliceReason
+) -> list[ServingSlice]:
+    """Returns `kept`, and notes why each other candidate was left out."""
+    if len(kept) < len(candidates):
+        left_out = {pair.snssai for pair in candidates} - {pair.snssai for pair in kept}
+        reasons |= dict.fromkeys(left_out, why)
+    return kept
+
+
+def _choose_amf(
+    context: SelectionContext, requester: str, candidates: list[ServingSlice], reasons: Reasons
+) -> tuple[AmfChoice, list[ServingSlice]]:
     """The AMFs that support most of the candidates, and those candidates."""
     groups, plan = context.profile.amfs, context.plan
     if not groups:
-        return AmfChoice(candidates=(context.requester,)), candidates
-    wanted = plan.known(candidates)
-    own = context.snapshot.coverage.set_of.get(context.requester, context.requester)
+        return AmfChoice(candidates=(requester,)), candidates
+    wanted = plan.serving(pair.snssai for pair in candidates)
+    own = context.snapshot.coverage.set_of.get(requester, requester)
     best = max(groups, key=lambda group: ((group.slices & wanted).bit_count(), group.id == own))
     result = best.slices & wanted
     if result != wanted:
         if context.profile.amfs_may_be_unknown:
-            return AmfChoice(candidates=(context.requester,)), candidates
-        candidates = [snssai for snssai in candidates if plan.bits[snssai] & result]
+            return AmfChoice(candidates=(requester,)), candidates
+        supported = [pair for pair in candidates if plan.bit_of[pair.snssai] & result]
+        candidates = _keep(supported, candidates, reasons, SliceReason.OTHER_AMF)
     if best.is_set:
-        configured = plan.network.amf_sets.get(best.id)
-        return AmfChoice(best.id, configured.nrf if configured else None, (), best.id == own), candidates
+        return AmfChoice(best.id, plan.network.amf_sets.get(best.id), (), best.id == own), candidates
     able = [group.id for group in groups if not group.is_set and group.slices & result == result]
     able.sort(key=lambda amf: amf != own)  # free5GC takes the first
     return AmfChoice(candidates=tuple(able), holds_requester=own in able), candidates
 
 
-def _configured(ue: SubscribedSlices) -> tuple[ServingSlice, ...]:
-    return tuple([ServingSlice(snssai, ue.home_value(snssai)) for snssai in ue.configurable()[:MAX_CONFIGURED]])
+def _configured(ue: SubscribedSlices, allowed: Sequence[ServingSlice]) -> list[ServingSlice]:
+    """A list that is too long keeps the allowed slices, which a UE can request only if they are configured."""
+    pairs = ue.configurable()
+    if len(pairs) <= MAX_CONFIGURED:
+        return pairs
+    kept = set(sorted(pairs, key=lambda pair: (pair not in allowed, pair not in ue.defaults))[:MAX_CONFIGURED])
+    return [pair for pair in pairs if pair in kept]
 
 
-def _nsags(context: SelectionContext, ue: SubscribedSlices) -> tuple[Nsag, ...]:
-    configured = context.plan.known(ue.configurable()[:MAX_CONFIGURED])
+def _nsags(
+    context: SelectionContext, ta: int | None, configured: Iterable[ServingSlice], allowed: Iterable[ServingSlice]
+) -> list[Nsag]:
+    """Those of the configured slices. The limits keep those that hold in the UE's TA (TS 23.501 clause 5.15.14)."""
+    of_configured = context.plan.serving(pair.snssai for pair in configured)
+    of_allowed = context.plan.serving(pair.snssai for pair in allowed)
+
+    def rank(nsag: Nsag) -> tuple[bool, bool, bool]:
+        elsewhere = nsag.tas is not None and (ta is None or ta not in nsag.tas)
+        return elsewhere, nsag.tas is None, not nsag.slices & of_allowed
+
     nsags: list[Nsag] = []
     with_tas = 0
-    for nsag in context.snapshot.coverage.nsags:
-        if nsag.slices & configured and (nsag.tas is None or with_tas < MAX_NSAGS_WITH_TAS):
-            nsags.append(nsag._replace(slices=nsag.slices & configured))
+    for nsag in sorted((nsag for nsag in context.snapshot.coverage.nsags if nsag.slices & of_configured), key=rank):
+        if nsag.tas is None or with_tas < MAX_NSAGS_WITH_TAS:
+            nsags.append(nsag._replace(slices=nsag.slices & of_configured))
             with_tas += nsag.tas is not None
-    return tuple(nsags[:MAX_NSAGS])
+    return sorted(nsags[:MAX_NSAGS], key=lambda nsag: nsag.id)
 
 
 def _target(
-    context: SelectionContext, ue: SubscribedSlices, rejected: Iterable[Snssai], requested_slices: Iterable[Snssai]
-) -> tuple[Snssai, ...]:
+    context: SelectionContext, ue: SubscribedSlices, rejected: Iterable[Snssai], requested: Iterable[Snssai]
+) -> Sequence[Snssai]:
     """The first rejected slice that is available in another TA, and what the UE could keep with it there.
 
     TS 23.501 clause 5.3.4.3.3.
     """
-    bits = context.plan.bits
+    bit_of = context.plan.bit_of
     for lead in rejected:
         if ue.why_invalid(lead):
             continue
         if together := context.snapshot.available_alongside(
-            bits[lead], context.profile.zone.plmn, context.home, context.replacing
+            bit_of[lead], context.profile.zone.plmn, context.home, context.replacing
         ):
-            others = (snssai for snssai in requested_slices if not ue.why_invalid(snssai) and bits[snssai] & together)
-            return tuple(ue.compatible(dict.fromkeys([lead, *others]))[:MAX_ALLOWED])
+            others = (snssai for snssai in requested if not ue.why_invalid(snssai) and bit_of[snssai] & together)
+            compatible = ue.compatible(ue.requested_pairs(dict.fromkeys([lead, *others])))
+            return list(dict.fromkeys(pair.snssai for pair in compatible))[:MAX_ALLOWED]
     return ()

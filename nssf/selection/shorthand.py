@@ -7,7 +7,7 @@ from urllib.parse import urlencode
 import msgspec
 from msgspec import Struct
 
-from nssf.selection import dialects
+from nssf.selection import decimal_ids
 from nssf.settings import CompatSettings
 from nssf.wire.selection import SelectionFeature
 from shared.wire.identifiers import Plmn, Snssai, Tai
@@ -44,7 +44,7 @@ def query_string(shorthand: QueryShorthand, compat: CompatSettings) -> bytes:
     plain = msgspec.to_builtins({name: value for name, value in values.items() if value is not None})
     parameters = {"nf-type": "AMF", "nf-id": shorthand.amf or _ANY_AMF}
     for name, value in plain.items():
-        parameters[name] = msgspec.json.encode(dialects.to_decimal(value, compat.in_decimal)).decode()
+        parameters[name] = msgspec.json.encode(decimal_ids.to_decimal(value, compat.in_decimal)).decode()
     if shorthand.target:
         parameters["supported-features"] = f"{SelectionFeature.TARGET_NSSAI.value:x}"
     return urlencode(parameters, errors="replace").encode()

@@ -1,80 +1,106 @@
-"""A UE's subscribed slices, seen in serving values, and their NSSRGs (TS 23.501 clause 5.15.12)."""
+"""A UE's subscribed slices, seen in serving values, and their NSSRGs (TS 23.501 clause 5.15.12).
+
+Several home values may map to one serving value (TS 23.501 clause 5.15.6). Each such pair is an S-NSSAI of its own in
+the UE's lists, with its own default indication and NSSRGs.
+"""
 
 from collections.abc import Iterable
 
 from nssf.selection.context import SelectionContext
-from nssf.selection.decision import SliceReason
-from nssf.wire.selection import SubscribedSnssai, UeSliceInfo
+from nssf.selection.decision import ServingSlice, SliceReason
+from nssf.wire.selection import AllowedNssai, UeSliceInfo
 from shared.wire.identifiers import Snssai
-
-Groups = frozenset[str] | None  # None: fits with all
 
 
 class SubscribedSlices:
     """A UE's subscribed S-NSSAIs, mapped to serving values."""
 
-    __slots__ = ("_context", "_info", "defaults", "entries", "unmapped")
+    __slots__ = ("_context", "_groups", "_info", "_pairs", "defaults", "unmapped")
 
     def __init__(self, context: SelectionContext, info: UeSliceInfo) -> None:
         self._context = context
         self._info = info
-        self.entries: dict[Snssai, SubscribedSnssai] = {}
-        self.defaults: dict[Snssai, None] = {}  # an ordered set
+        self._pairs: dict[Snssai, list[ServingSlice]] = {}  # by serving value
+        self._groups: dict[ServingSlice, frozenset[str]] = {}  # a slice with no NSSRG fits with all
+        self.defaults: list[ServingSlice] = []
         self.unmapped: list[Snssai] = []
-        preferred = {pair.serving_snssai: pair.home_snssai for pair in info.mapping_of_nssai} if context.home else None
         for entry in info.subscribed_nssai:
-            serving = context.to_serving(entry.subscribed_snssai)
-            if serving is None:
+            if context.home is None:
+                pair = ServingSlice(entry.subscribed_snssai)
+            elif serving := context.to_serving(entry.subscribed_snssai):
+                pair = ServingSlice(serving, entry.subscribed_snssai)
+            else:
                 self.unmapped.append(entry.subscribed_snssai)
                 continue
-            if serving not in self.entries or (preferred and preferred.get(serving) == entry.subscribed_snssai):
-                self.entries[serving] = entry
-            if entry.default_indication:
-                self.defaults[serving] = None
+            if pair not in (pairs := self._pairs.setdefault(pair.snssai, [])):
+                pairs.append(pair)
+            if entry.default_indication and pair not in self.defaults:
+                self.defaults.append(pair)
+            if entry.subscribed_ns_srg_list:
+                self._groups.setdefault(pair, frozenset(entry.subscribed_ns_srg_list))
+
+    def verdicts(self, snssais: Iterable[Snssai], passed: SliceReason) -> dict[Snssai, SliceReason]:
+        """Why each slice is not valid or not available, or else `passed`."""
+        context, reasons = self._context, {}
+        for snssai in snssais:
+            if snssai in self._pairs and context.plan.bit_of[snssai] & context.available:
+                reasons[snssai] = passed
+            else:
+                reasons[snssai] = self.why_invalid(snssai) or context.why_unavailable(snssai) or passed
+        return reasons
 
     def why_invalid(self, snssai: Snssai) -> SliceReason | None:
         if why := self._context.why_invalid(snssai):
             return why
         if self._info.subscribed_nssai:
-            return None if snssai in self.entries else SliceReason.UNSUBSCRIBED
+            return None if snssai in self._pairs else SliceReason.UNSUBSCRIBED
         # At handover no subscription is sent, but a roamer's slice must still stand for a home one.
-        return SliceReason.UNMAPPED if self._context.home and not self.home_value(snssai) else None
+        return None if self.requested_pairs([snssai]) else SliceReason.UNMAPPED
 
-    def home_value(self, snssai: Snssai) -> Snssai | None:
-        """None for a UE that is not roaming."""
+    def requested_pairs(self, snssais: Iterable[Snssai]) -> list[ServingSlice]:
+        """Each serving value with every home value that it stands for, or with those that `mappingOfNssai` names."""
         if self._context.home is None:
-            return None
-        if entry := self.entries.get(snssai):
-            return entry.subscribed_snssai
-        preferred = [pair.home_snssai for pair in self._info.mapping_of_nssai if pair.serving_snssai == snssai]
-        choices = (*preferred, *self._context.partner_map, snssai)
-        return next((home for home in choices if self._context.to_serving(home) == snssai), None)
-
-    def groups(self, snssai: Snssai) -> Groups:
-        entry = self.entries.get(snssai)
-        return frozenset(entry.subscribed_ns_srg_list) if entry and entry.subscribed_ns_srg_list else None
-
-    def compatible(self, snssais: Iterable[Snssai], beside: Iterable[Snssai] = ()) -> list[Snssai]:
-        """Keeps, in order, each S-NSSAI that shares an NSSRG with all those kept so far and those in `beside`."""
-        common: Groups = None
-        for snssai in beside:
-            if groups := self.groups(snssai):
-                common = groups if common is None else common & groups
-        kept = []
+            return list(map(ServingSlice, snssais))
+        named = [ServingSlice(pair.serving_snssai, pair.home_snssai) for pair in self._info.mapping_of_nssai]
+        found: list[ServingSlice] = []
         for snssai in snssais:
-            if groups := self.groups(snssai):
-                if not (narrowed := groups if common is None else common & groups):
-                    continue
-                common = narrowed
-            kept.append(snssai)
+            pairs = self._pairs.get(snssai) or self._agreed_pairs(snssai)
+            # With no subscription at hand, the UE may have only one of the home values in the agreement.
+            found += [pair for pair in pairs if pair in named] or (pairs if snssai in self._pairs else pairs[:1])
+        return found
+
+    def compatible(self, pairs: list[ServingSlice], beside: AllowedNssai | None = None) -> list[ServingSlice]:
+        """Keeps, in order, each S-NSSAI that shares an NSSRG with all those kept so far and those in `beside`."""
+        if not self._groups:
+            return pairs
+        common = frozenset[str]().union(*self._groups.values())
+        for pair in self.allowed_pairs(beside):
+            common &= self._groups.get(pair, common)
+        kept = []
+        for pair in pairs:
+            if (groups := self._groups.get(pair)) is None or groups & common:
+                common &= groups or common
+                kept.append(pair)
         return kept
 
-    def configurable(self) -> list[Snssai]:
+    def allowed_pairs(self, nssai: AllowedNssai | None) -> list[ServingSlice]:
+        """What the UE is allowed already. A roamer's slice that comes with no home value is taken as the first."""
+        found = []
+        for entry in nssai.allowed_snssai_list if nssai else ():
+            if self._context.home and entry.mapped_home_snssai:
+                found.append(ServingSlice(entry.allowed_snssai, entry.mapped_home_snssai))
+            else:
+                found += self.requested_pairs([entry.allowed_snssai])[:1]
+        return found
+
+    def configurable(self) -> list[ServingSlice]:
         """The valid subscribed slices; for a UE that knows no NSSRGs, only those that fit its defaults."""
-        valid = [snssai for snssai in self.entries if not self._context.why_invalid(snssai)]
-        if self._info.ue_sup_nssrg_ind or self._info.suppress_nssrg_ind:
+        valid = [pair for each, pairs in self._pairs.items() if not self._context.why_invalid(each) for pair in pairs]
+        if not self._groups or self._info.ue_sup_nssrg_ind or self._info.suppress_nssrg_ind:
             return valid
-        needed = {group for snssai in valid if snssai in self.defaults for group in self.groups(snssai) or ()}
-        if not needed:
-            return valid
-        return [snssai for snssai in valid if snssai in self.defaults or needed <= (self.groups(snssai) or needed)]
+        needed = {group for pair in valid if pair in self.defaults for group in self._groups.get(pair, ())}
+        return [pair for pair in valid if pair in self.defaults or needed <= self._groups.get(pair, needed)]
+
+    def _agreed_pairs(self, snssai: Snssai) -> list[ServingSlice]:
+        homes = dict.fromkeys([*self._context.partner_map, snssai])
+        return [ServingSlice(snssai, home) for home in homes if self._context.to_serving(home) == snssai]

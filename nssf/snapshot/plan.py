@@ -79,6 +79,13 @@ class SlicePlan:
         """The slice that serves this S-NSSAI in selection."""
         return self.slices[bit.bit_length() - 1] if (bit := self.bit_of[snssai]) else None
 
+    def serving(self, snssais: Iterable[Snssai]) -> Slices:
+        """The slices that serve these S-NSSAIs in selection."""
+        slices = 0
+        for snssai in snssais:
+            slices |= self.bit_of[snssai]
+        return slices
+
     def having(self, slices: Iterable[Slice]) -> Slices:
         return self.known(entry.snssai for entry in slices)
 

@@ -86,6 +86,10 @@ class SliceInfoForPduSession(SbiStruct, frozen=True, cache_hash=True):
     home_snssai: Snssai | None = None
 
     @property
+    def is_roaming(self) -> bool:
+        return self.roaming_indication in ("LOCAL_BREAKOUT", "HOME_ROUTED_ROAMING")
+
+    @property
     def is_home_routed(self) -> bool:
         return self.home_snssai is not None and self.roaming_indication == "HOME_ROUTED_ROAMING"
 
@@ -124,9 +128,14 @@ class SelectionQuery(Struct, frozen=True, gc=False):
     nf_type: str
     nf_id: str
     info: SliceInfo
-    tai: Tai | None = None
+    ta: int | None = None  # the `number` of its TAI
     home_plmn: Plmn | None = None
     features: int | None = None  # those that both sides support; None if the consumer named none
+    other_readings: tuple[SliceInfo, ...] = ()  # of `info`, if it came in bracket keys that are ambiguous
+
+    @property
+    def tai(self) -> Tai | None:
+        return None if self.ta is None else Tai.numbered(self.ta)
 
     @property
     def wants_target(self) -> bool:

@@ -38,6 +38,9 @@ def _slice_info(short):
     ):
         if key in short:
             info[name] = [snssai(text) for text in short[key]]
+    if "mapping" in short:
+        pairs = (text.split("<") for text in short["mapping"])
+        info["mappingOfNssai"] = [{"servingSnssai": snssai(one), "homeSnssai": snssai(home)} for one, home in pairs]
     for key, name, access in (
         ("current", "allowedNssaiCurrentAccess", "3GPP_ACCESS"),
         ("other", "allowedNssaiOtherAccess", "NON_3GPP_ACCESS"),

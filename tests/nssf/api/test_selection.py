@@ -71,7 +71,7 @@ def test_a_decimal_sd_gets_a_hint_about_the_setting(nssf):
 def test_a_disable_reaches_a_cached_answer_at_once(nssf):
     assert nssf.select(**SESSION).status_code == 200
     nssf.switch("disable", "broadband-1")
-    assert "has no enabled instance" in nssf.select(**SESSION).json()["detail"]
+    assert "has no usable instance; it has broadband-1 (disabled)" in nssf.select(**SESSION).json()["detail"]
     nssf.switch("enable", "broadband-1")
     assert nssf.select(**SESSION).status_code == 200
 

@@ -52,6 +52,7 @@ def test_the_home_nssf_is_asked_with_the_home_value_and_its_answer_kept_briefly(
     assert [visited.select(**home_routed("1-0000aa")).json() for _ in range(2)] == [ANSWER] * 2
     [seen] = home.seen
     assert (seen.query["nf-type"], seen.query["nf-id"]) == ("NSSF", visited.status()["id"])
+    assert seen.query["supported-features"] == "1"  # TS 29.531 table 6.1.3.2.3.1-1
     assert json.loads(seen.query["slice-info-request-for-pdu-session"])["sNssai"] == snssai("1-0000aa")
 
 

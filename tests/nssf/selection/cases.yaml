@@ -198,8 +198,23 @@ edges:
   bracket keys that mix slices with and without an SD, where one reading fits:
     ask: {style: brackets, registration: {requested: [4, 3-00000a], subscribed: [4 default, 3-00000a default]}}
     want: {allowed: [4, 3-00000a], amf_set: 001-01-02-001}
-  bracket keys that no reading fits:
+  bracket keys whose readings all allow the same name no slice that is a guess:
+    ask: {style: brackets, registration: {requested: [5, 6-0000a9], subscribed: [1-010203 default]}}
+    want: {allowed: [1-010203], configured: [1-010203], amf_set: 001-01-02-001}
+  bracket keys with one default indication for two slices, when no default is needed:
+    ask: {style: brackets, registration: {requested: [4], subscribed: [1 default, 4]}}
+    want: {allowed: [4], amf_set: 001-01-02-001}
+  bracket keys with one default indication for two slices, when it decides:
+    ask: {style: brackets, registration: {subscribed: [1 default, 4]}}
+    want: {status: 400, cause: MANDATORY_QUERY_PARAM_INCORRECT}
+  bracket keys whose readings differ in what is allowed:
+    ask: {style: brackets, registration: {requested: [4, 6-0000a9], subscribed: [4]}}
+    want: {status: 400, cause: MANDATORY_QUERY_PARAM_INCORRECT}
+  bracket keys of which no reading allows anything:
     ask: {style: brackets, registration: {requested: [9, 8-000001]}}
+    want: {status: 403, cause: SNSSAI_NOT_SUPPORTED}
+  bracket keys with too many readings:
+    ask: {style: brackets, registration: {requested: [9, 9, 9, 9, 9, 8-000001, 8-000002, 8-000003, 8-000004]}}
     want: {status: 400, cause: MANDATORY_QUERY_PARAM_INCORRECT}
   a malformed TAI:
     ask: {pdu: {snssai: 1}, literal: {tai: '{"plmnId":null,"tac":"000001"}'}}

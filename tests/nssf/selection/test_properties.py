@@ -10,7 +10,7 @@ import msgspec
 import pytest
 
 from nssf.selection.query import QueryReader
-from nssf.selection.rules import cache_key, decide
+from nssf.selection.rules import SliceSelector
 from nssf.settings import NssfFile
 from nssf.state.model import StoredRows, advance, from_file
 from nssf.state.records import DisabledRecord
@@ -74,7 +74,7 @@ def test_registration(tmp_path, seed):
         words = [" ".join([home, *groups[home], *["default"] * (home in defaults)]) for home in homes]
         lists = {"subscribed": words} | ({"requested": requested} if requested else {})
         ask = {"tac": f"{tac:06x}", "registration": lists} | ({"home": HOME} if roaming else {})
-        decision = decide(state.snapshot, QueryReader(file).read(target(ask).partition("?")[2].encode()))
+        decision = SliceSelector(state.snapshot).decide(QueryReader(file).read(target(ask).partition("?")[2].encode()))
 
         serving = {home: mapping.get(home, home if home in "1234" else None) if roaming else home for home in homes}
         valid = {
@@ -98,7 +98,7 @@ def test_registration(tmp_path, seed):
             continue
         granted += 1
         assert set(allowed) <= candidates
-        assert len(set(allowed)) == len(allowed) <= 8
+        assert len(set(decision.allowed)) == len(allowed) <= 8
         assert list(map(str, decision.rejected_in_plmn)) == [name for name in requested if name not in valid]
         assert list(map(str, decision.rejected_in_ta)) == [name for name in requested if name in valid - available]
         assert {str(entry.snssai) for entry in decision.configured} <= valid
@@ -113,7 +113,7 @@ def test_registration(tmp_path, seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_queries_with_one_cache_key_get_one_decision(tmp_path, seed):
+def test_sessions_with_one_key_get_one_decision(tmp_path, seed):
     """The server reuses a decision on that ground."""
     chance, amfs = random.Random(seed), [f"aaaaaaaa-0000-4000-8000-00000000000{n}" for n in range(3)]
     network = random_network(chance)
@@ -126,11 +126,11 @@ def test_queries_with_one_cache_key_get_one_decision(tmp_path, seed):
     file, _ = load(tmp_path / "n.yaml", NssfFile)
     snapshot = replace(from_file(file, NOW).snapshot, disabled=1, replacing={amfs[0]: 1})
     decisions, reader = {}, QueryReader(file)
-    asks = [{"pdu": {"snssai": name}} for name in names[:3]] + [{"registration": {"requested": names}}]
+    asks = [{"pdu": {"snssai": name}} for name in names[:3]]
     choices = list(itertools.product(asks, range(14), amfs, ("AMF", "NSSF"), ({}, {"home": HOME}), (None, 2)))
     for ask, tac, amf, nf_type, home, features in choices:
         query = reader.read(target(ask | home | {"tac": f"{tac:06x}"}).partition("?")[2].encode())
         query = msgspec.structs.replace(query, nf_id=amf, nf_type=nf_type, features=features)
-        decision = decide(snapshot, query)
-        assert decisions.setdefault(cache_key(snapshot, query), decision) == decision
+        decision = SliceSelector(snapshot).decide(query)
+        assert decisions.setdefault(SliceSelector(snapshot).session_key(query), decision) == decision
     assert len(decisions) < len(choices) / 2
