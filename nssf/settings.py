@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 from urllib.parse import urlsplit
 
 from shared.file.fields import ApiRoot, Bounds, Count, Parser, Seconds, TextOrEmpty, Uuid, Violation, parse_root
-from shared.model.network import Network
+from shared.model.network import Network, Slice
 from shared.settings import (
     Address,
     AdminSettings,
@@ -24,6 +24,7 @@ from shared.settings import (
     missing_files,
 )
 from shared.wire.destinations import Allowed, parse_allowed
+from shared.wire.identifiers import Plmn
 
 DEFAULT_ADMIN = AdminSettings(listen=Address("127.0.0.1", 7778))
 
@@ -72,6 +73,9 @@ class NssfAuth:
     jwks: Annotated[PathOrUrl | None, "In place of key: a JWKS, as a path or a URL."] = None
     issuer: Annotated[TextOrEmpty | None, 'The `iss` to require. Absent: any but none. "": none.'] = None
     audience: Annotated[TextOrEmpty | None, 'An `aud` to accept beside NSSF and our ID. "": none.'] = None
+    follow_nrf: Annotated[
+        bool, "Require no token once the NRF accepts our registration without `customInfo.oauth2`, as free5GC does."
+    ] = False
 
     def violations(self) -> Iterator[Violation]:
         if bool(self.key) == bool(self.jwks):
@@ -93,6 +97,9 @@ class CompatSettings:
     ] = False
     ignore_sd: Annotated[
         bool, "Treat an S-NSSAI that the file lacks as the slice with the same SST, if that is below 127, as OAI does."
+    ] = False
+    url_in_profile: Annotated[
+        bool, "Register our whole URL as `apiPrefix`, and no `fqdn`, as the AMFs of free5GC and SD-Core expect."
     ] = False
     decimal_ids: Annotated[bool, "Read and write SDs and TACs of selection in decimal, as older OAI."] = False
     decimal_tacs: Annotated[bool, "The same for TACs alone, as newer OAI."] = False
@@ -161,8 +168,15 @@ class NssfSettings:
     admin: Annotated[AdminSettings | None, "Absent: 127.0.0.1:7778, if that port is free."] = None
     engine: Annotated[Engine, "The HTTP server: granian is faster, hypercorn takes OAI's queries."] = "hypercorn"
     workers: Annotated[int, Bounds(1, 256), "How many processes serve."] = 1
-    nrf: Annotated[ApiRoot | None, "The root URL of the NRF to register with."] = None
+    nrf: Annotated[
+        tuple[ApiRoot, ...],
+        "The root URL of the NRF to register with, or a list. We register with all, and ask the first that is up.",
+    ] = ()
     scp: Annotated[ApiRoot | None, "The root URL of an SCP to send every request through."] = None
+    webui: Annotated[
+        ApiRoot | None,
+        "The root URL of SD-Core's web console. Its PLMNs and slices are added to the file's, and followed.",
+    ] = None
     tls: NssfTls | None = None
     auth: Annotated[NssfAuth | None, "When present, access tokens are required."] = None
     compat: CompatSettings = field(default_factory=CompatSettings)
@@ -197,6 +211,9 @@ class NssfSettings:
     def violations(self) -> Iterator[Violation]:
         if self.admin and self.admin.listen == self.listen:
             yield Violation(("admin", "listen"), "is the same as nssf.listen; give it another port")
+        for index, nrf in enumerate(self.nrf):
+            if nrf in self.nrf[:index]:
+                yield Violation(("nrf", index), f"{nrf} is listed twice; keep one")
 
 
 def address_of(url: str) -> Address:
@@ -208,16 +225,35 @@ def address_of(url: str) -> Address:
 class NssfFile(Network):
     """The network file as the NSSF reads it."""
 
+    plmns: Annotated[
+        tuple[Plmn, ...], "The serving PLMNs, as [001-01]; the first is the default. Needed unless nssf.webui is set."
+    ] = ()
+    slices: Annotated[dict[str, Slice], "The slices, by name. Needed unless nssf.webui is set."] = field(
+        default_factory=dict
+    )
     nssf: NssfSettings = field(default_factory=NssfSettings)
 
     def violations(self) -> Iterator[Violation]:
-        yield from super().violations()
+        webui = self.nssf.webui
+        if not self.plmns and (not webui or self.areas or self.roaming):
+            yield Violation(("plmns",), "is missing or empty; list at least one, as plmns: [001-01]")
+        yield from (each for each in super().violations() if not (webui and each.path == ("slices",)))
+        for name, entry in self.slices.items():
+            if not entry.instances:
+                yield Violation(("slices", name), f"has no instance, so {self._without_instance}", warning=True)
         nrfs = [
             (("slices", name, "instances", index, "nrf"), instance.nrf)
             for name, entry in self.slices.items()
             for index, instance in enumerate(entry.instances)
         ]
         amf_nrfs = [(("amf_sets", name, "nrf"), amf_set.nrf) for name, amf_set in self.amf_sets.items()]
-        for path, nrf in (*nrfs, *amf_nrfs, (("nssf", "nrf"), self.nssf.nrf)):
+        own_nrfs = [(("nssf", "nrf"), nrf) for nrf in self.nssf.nrf]
+        for path, nrf in (*nrfs, *amf_nrfs, *own_nrfs):
             if nrf and self.nssf.is_own(nrf):
                 yield Violation(path, f"{nrf} is this NSSF's own address; give the NRF's", warning=True)
+
+    @property
+    def _without_instance(self) -> str:
+        if self.nssf.compat.empty_answer or self.nssf.compat.free5gc_refusals:
+            return "the AMF uses its own NRF for PDU sessions on it"
+        return "a query for a PDU session on it is refused; add instances, each with an id and its nrf"

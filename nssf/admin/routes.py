@@ -11,7 +11,7 @@ from quart import Quart, Response, request
 from nssf.admin import views
 from nssf.availability.events import is_unacknowledged
 from nssf.metrics import Gauges, MetricValues, RefusalRecord, prometheus_text
-from nssf.peers.nrf import NrfRegistration
+from nssf.peers.nrf import REGISTERED, NrfRegistrations
 from nssf.selection.explanation import Explanation, explain
 from nssf.selection.shorthand import QueryShorthand, query_string
 from nssf.services.availability import AvailabilityService
@@ -55,11 +55,12 @@ def admin_app(
     manager: StateManager,
     availability: AvailabilityService,
     counts: Callable[[], Awaitable[MetricValues]],
-    registration: NrfRegistration | None,
+    registrations: NrfRegistrations,
+    webui_status: Callable[[], str | None],
     reloader: Reloader[NssfFile],
 ) -> Quart:
     async def exposition() -> bytes:
-        return await asyncio.to_thread(prometheus_text, await counts(), _gauges(manager, registration))
+        return await asyncio.to_thread(prometheus_text, await counts(), _gauges(manager, registrations))
 
     app = make_admin_app(f"NSSF-{own_id}", settings, "nssf.admin", exposition, reloader)
 
@@ -77,9 +78,10 @@ def admin_app(
     @app.get("/admin/v1/status")
     async def status() -> Response:
         state, notified = manager.state, dict(manager.store.rows(LAST_NOTIFIED))
-        nrf = registration.state if registration else "none"
         return json_response(
-            await asyncio.to_thread(_status, own_id, manager.store, state, notified, nrf, reloader.status)
+            await asyncio.to_thread(
+                _status, own_id, manager.store, state, notified, registrations, webui_status(), reloader.status
+            )
         )
 
     @app.get("/admin/v1/map")
@@ -118,14 +120,22 @@ def admin_app(
 
 
 def _status(
-    own_id: str, store: Store, state: NssfState, notified: dict[str, LastNotified], nrf: str, file: ReloadStatus
+    own_id: str,
+    store: Store,
+    state: NssfState,
+    notified: dict[str, LastNotified],
+    registrations: NrfRegistrations,
+    webui: str | None,
+    file: ReloadStatus,
 ) -> views.NssfStatus:
     return views.NssfStatus(
         id=own_id,
         version=version("sliceplane"),
         plmns=[str(plmn) for plmn in state.file.plmns],
         file=file,
-        nrf=nrf,
+        nrf=registrations.state,
+        nrfs=[views.NrfView(each.location, each.state) for each in registrations.each],
+        webui=webui,
         store=store.name,
         store_available=store.available,
         workers=state.file.nssf.workers,
@@ -135,7 +145,7 @@ def _status(
     )
 
 
-def _gauges(manager: StateManager, registration: NrfRegistration | None) -> Gauges:
+def _gauges(manager: StateManager, registrations: NrfRegistrations) -> Gauges:
     state, store = manager.state, manager.store
     backlog = sum(
         is_unacknowledged(notified.facts.values()) or bool(notified.error)
@@ -148,8 +158,8 @@ def _gauges(manager: StateManager, registration: NrfRegistration | None) -> Gaug
         "disabled_slices": ("Slices that are out of service.", state.snapshot.disabled.bit_count()),
         "store_up": ("Whether the store answers.", store.available),
     }
-    if registration:
-        gauges["nrf_registered"] = ("Whether the NRF holds our profile.", registration.state == "registered")
+    if registrations.each:
+        gauges["nrf_registered"] = ("Whether an NRF holds our profile.", registrations.state == REGISTERED)
     return gauges
 
 

@@ -66,6 +66,13 @@ class SubscriptionView(AdminView, frozen=True):
     delivered: datetime | None
 
 
+class NrfView(AdminView, frozen=True):
+    """An NRF that we register with."""
+
+    location: str  # its root URL, and the SCP's if there is one
+    state: str  # registering, registered, or what went wrong
+
+
 class NssfStatus(AdminView, frozen=True):
     """The answer to GET /admin/v1/status."""
 
@@ -74,6 +81,8 @@ class NssfStatus(AdminView, frozen=True):
     plmns: list[str]
     file: ReloadStatus
     nrf: str
+    nrfs: list[NrfView]
+    webui: str | None
     store: str
     store_available: bool
     workers: int

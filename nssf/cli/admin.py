@@ -81,7 +81,9 @@ def _switch(admin: AdminClient, verb: str, name: str, instance: bool) -> None:
 def _status_lines(found: NssfStatus) -> Iterator[str]:
     yield f"NSSF {found.id}, serving {listed(found.plmns)}"
     yield from reload_lines(found.file)
-    yield f"NRF: {found.nrf}"
+    yield from [f"NRF: {each.state} (at {each.location})" for each in found.nrfs] or ["NRF: none"]
+    if found.webui:
+        yield f"web console: {found.webui}"
     yield f"store: {found.store}{'' if found.store_available else ' (not available)'}"
     slices = [
         (

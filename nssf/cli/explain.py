@@ -20,7 +20,7 @@ from shared.wire.problem import Problem
 
 
 @click.command()
-@NSSF.options("plmn", "admin-listen", "admin-token")
+@NSSF.options("plmn", "oai-config", "document", "admin-listen", "admin-token")
 @click.argument("url", default="")
 @click.option("--tai", default="", metavar="TAI", help="Where the device is, as 001-01-000001.")
 @click.option("--requested", default="", metavar="LIST", help="The S-NSSAIs that it asks for, as 1,2-000001.")

@@ -1,15 +1,10 @@
 """`nssf import`."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 import click
 
-from nssf.importers.convert import convert
-from nssf.importers.source import SourceFile
-from shared.file.binding import Diagnostic
-from shared.file.nodes import YamlError
-from shared.loading import ConfigError, read_yaml, show
+from nssf.loading import import_file
 from shared.wire.identifiers import Plmn
 
 
@@ -27,25 +22,16 @@ from shared.wire.identifiers import Plmn
     "--oai-config",
     type=click.Path(path_type=Path),
     metavar="FILE",
-    help="OAI's config.yaml, which holds the listener and the NRF.",
+    help="OAI's config.yaml, which holds the listener and the NRF. Absent: the one beside FILE.",
 )
-def import_command(path: Path, plmns: tuple[Plmn, ...], oai_config: Path | None) -> None:
+@click.option("--document", metavar="NAME", help="Which NSSF's file to take, where FILE holds several.")
+def import_command(path: Path, plmns: tuple[Plmn, ...], oai_config: Path | None, document: str | None) -> None:
     """Convert the NSSF configuration of Open5GS, free5GC, SD-Core or OAI.
 
+    FILE may also be Kubernetes objects or a chart's values that hold it.
     The network file goes to standard output. What was repaired, guessed or left out goes to standard error.
     """
-    text, warnings = convert_file(path, plmns, oai_config)
+    text, warnings = import_file(path, plmns, oai_config, document)
     for warning in warnings:
         click.echo(warning, err=True)
     click.echo(text.encode(), nl=False)
-
-
-def convert_file(path: Path, plmns: Sequence[Plmn] = (), oai_config: Path | None = None) -> tuple[str, list[str]]:
-    return convert(_read(path), plmns, _read(oai_config) if oai_config else None)
-
-
-def _read(path: Path) -> SourceFile:
-    try:
-        return SourceFile(path, read_yaml(path))
-    except YamlError as error:
-        raise ConfigError(show(path, Diagnostic(error.line, "", str(error)))) from None

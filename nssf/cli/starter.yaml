@@ -20,6 +20,6 @@ slices:
 nssf:
   listen: 127.0.0.1:7777
   store: nssf.db                      # reports, subscriptions and what is disabled
+  engine: granian                     # OAI's AMF needs hypercorn
   # admin: {listen: 127.0.0.1:7778}   # the console, the metrics and `nssf status`
   # nrf: http://127.0.0.10:7777       # register here
-  # engine: granian                   # faster, but not for OAI's AMF

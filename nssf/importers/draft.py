@@ -14,15 +14,18 @@ class DraftInstance:
     """An imported slice instance, and where the source file gives it."""
 
     id: str
+    nsi_id: str
     nrf: str
     origin: SourceEntry
+    token_uri: str | None = None
     weight: int = 1
 
 
 @dataclass
 class DraftSlice:
-    """An imported slice."""
+    """An imported slice, and where the source file first names it."""
 
+    origin: SourceEntry
     instances: list[DraftInstance] = field(default_factory=list)
     plmns: list[Plmn] | None = None
 
@@ -58,35 +61,40 @@ class NetworkDraft:
     amf_sets: dict[str, DraftAmfSet] = field(default_factory=dict)
     roaming: dict[Plmn | str, dict[Snssai, Snssai]] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
+    setting_origins: dict[str, SourceEntry] = field(default_factory=dict)
     _nrfs: dict[str, str] = field(default_factory=dict)
 
     def serve(self, plmn: Plmn) -> None:
         if plmn not in self.plmns:
             self.plmns.append(plmn)
 
-    def declare(self, snssai: Snssai) -> Snssai:
-        self.slices.setdefault(snssai, DraftSlice())
+    def declare(self, snssai: Snssai, origin: SourceEntry) -> Snssai:
+        self.slices.setdefault(snssai, DraftSlice(origin))
         return snssai
 
     def takes_instances(self, snssai: Snssai, entry: SourceEntry) -> bool:
         """Every one of the cores stops at the first entry for an S-NSSAI."""
-        if instances := self.slices[self.declare(snssai)].instances:
+        if instances := self.slices[self.declare(snssai, entry)].instances:
             entry.warn(f"left out; {snssai} has its NRF on line {instances[0].origin.line}, and only that was used")
         return not instances
 
-    def add_instance(self, snssai: Snssai, name: str, nrf: str, origin: SourceEntry) -> None:
+    def add_instance(
+        self, snssai: Snssai, name: str, nrf: str, origin: SourceEntry, token_uri: str | None = None
+    ) -> None:
         wanted, count = name, 1
         while self._nrfs.setdefault(name, nrf) != nrf:
             count += 1
             name = f"{wanted}-{count}"
         if name != wanted:
-            origin.warn(f"the NSI ID {wanted} is already used with another NRF; this one is now {name}")
+            origin.warn(
+                f"the NSI ID {wanted} is also used with another NRF; answers keep it, and commands call it {name}"
+            )
         instances = self.slices[snssai].instances
         if twin := next((instance for instance in instances if instance.id == name), None):
             origin.warn(f"the instance {name} is listed again; it is kept once, with the share of both")
             twin.weight = min(twin.weight + 1, _MAX_WEIGHT)
         else:
-            instances.append(DraftInstance(name, nrf, origin))
+            instances.append(DraftInstance(name, wanted, nrf, origin, token_uri))
 
     def add_amf_set(
         self, name: str, amf_set: DraftAmfSet, members: list[tuple[str, SourceEntry]], origin: SourceEntry

@@ -3,6 +3,7 @@
 import re
 
 from nssf.importers import values
+from nssf.importers.detection import FREE5GC, SD_CORE
 from nssf.importers.draft import DraftAmfSet, DraftTa, NetworkDraft
 from nssf.importers.instances import nrf_root, read_instances
 from nssf.importers.layout import NOWHERE, Section
@@ -10,8 +11,8 @@ from nssf.importers.source import SourceEntry
 from shared.file.fields import parse_uuid
 from shared.wire.identifiers import AMF_SET_PATTERN, Plmn, Snssai, Tai
 
-FREE5GC, SD_CORE = "free5GC", "SD-Core"
 _PORTS = {FREE5GC: 8000, SD_CORE: 29531}
+_DEFAULT_WEBUI = "http://webui:5001"
 _LAST_AMF_SET = 0x3FF
 # free5GC takes these for granted in every PLMN.
 _STANDARD = {Snssai(1), Snssai(2), Snssai(3)}
@@ -21,7 +22,7 @@ Offers = dict[Plmn, set[Snssai]]
 
 def read(root: SourceEntry, draft: NetworkDraft) -> None:
     configuration = root["configuration"]
-    root.skip("info")
+    root.skip("info", "logger")
     configuration.skip("nssfName", "serviceNameList")
     offers = _read_plmns(configuration, draft)
     for nsi in configuration.each("nsiList"):
@@ -35,7 +36,12 @@ def read(root: SourceEntry, draft: NetworkDraft) -> None:
     _limit_to_plmns(offers, draft)
     draft.keep_available(configuration["amfSetList"])
     _warn_of_differences(configuration, draft)
-    draft.settings = _settings(configuration, draft.core)
+    draft.settings = _settings(configuration, draft)
+    sbi = configuration["sbi"]
+    draft.setting_origins = {"listen": sbi, "advertise": sbi, "tls": sbi} | {
+        ours: configuration[theirs]
+        for ours, theirs in (("nrf", "nrfUri"), ("auth", "nrfCertPem"), ("webui", "webuiUri"))
+    }
 
 
 def _read_plmns(configuration: SourceEntry, draft: NetworkDraft) -> Offers:
@@ -49,7 +55,7 @@ def _read_plmns(configuration: SourceEntry, draft: NetworkDraft) -> Offers:
 
 
 def _slices(entry: SourceEntry, key: str, draft: NetworkDraft) -> set[Snssai]:
-    return {draft.declare(values.snssai(item)) for item in entry.each(key)}
+    return {draft.declare(values.snssai(item), item) for item in entry.each(key)}
 
 
 def _tai(entry: SourceEntry) -> Tai:
@@ -78,10 +84,17 @@ def _read_ta(entry: SourceEntry, offers: Offers, draft: NetworkDraft) -> None:
 
 
 def _limit_to_plmns(offers: Offers, draft: NetworkDraft) -> None:
-    for snssai, entry in draft.slices.items():
+    mapped = {serving for mapping in draft.roaming.values() for serving in mapping.values()}
+    for snssai, entry in list(draft.slices.items()):
         having = [plmn for plmn in draft.plmns if plmn not in offers or snssai in offers[plmn]]
-        if any(snssai in offered for offered in offers.values()) and having != draft.plmns:
+        if not having and draft.tas and snssai not in mapped:
+            entry.origin.warn(f"{snssai} is left out; supportedNssaiInPlmnList gives it to no PLMN, so it was refused")
+            del draft.slices[snssai]
+            for amf_set in draft.amf_sets.values():
+                amf_set.slices.discard(snssai)
+        elif having and any(snssai in offered for offered in offers.values()) and having != draft.plmns:
             entry.plmns = having
+    draft.amf_sets = {name: amf_set for name, amf_set in draft.amf_sets.items() if amf_set.slices}
 
 
 def _read_amf_set(entry: SourceEntry, draft: NetworkDraft) -> None:
@@ -119,7 +132,7 @@ def _read_partner(entry: SourceEntry, draft: NetworkDraft) -> None:
         return
     mapping = draft.roaming[home] = {}
     for pair in entry.each("mappingOfSnssai"):
-        value, serving = values.snssai(pair["homeSnssai"]), draft.declare(values.snssai(pair["servingSnssai"]))
+        value, serving = values.snssai(pair["homeSnssai"]), draft.declare(values.snssai(pair["servingSnssai"]), pair)
         if mapping.setdefault(value, serving) != serving:
             pair.warn(f"left out; {value} is already mapped to {mapping[value]}")
 
@@ -136,14 +149,10 @@ def _warn_of_differences(configuration: SourceEntry, draft: NetworkDraft) -> Non
         ta_list.warn("lists no TA, so the AMF used its own NRF; now every slice is in every TA, and nsiList counts")
     for entry in filter(None, configuration.written("amfList")):
         entry.warn("left out; an AMF is known through its set, or through what it reports")
-    if draft.core == SD_CORE:
-        (configuration["webuiUri"] or configuration).warn(
-            "slices are not fetched from the web console; add those that it has and this file lacks"
-        )
 
 
-def _settings(configuration: SourceEntry, core: str) -> Section:
-    sbi = configuration["sbi"]
+def _settings(configuration: SourceEntry, draft: NetworkDraft) -> Section:
+    sbi, core = configuration["sbi"], draft.core
     binding, registered, nrf = sbi["bindingIPv4"], sbi["registerIPv4"], configuration["nrfUri"]
     if not sbi["port"]:
         sbi.warn(f"has no port; guessed {_PORTS[core]}")
@@ -156,14 +165,26 @@ def _settings(configuration: SourceEntry, core: str) -> Section:
         "advertise": advertised if advertised != host else None,
         "id": configuration["nfInstanceId"].parsed(parse_uuid) if configuration["nfInstanceId"] else None,
         "nrf": values.root(nrf) if nrf else None,
+        "webui": _webui(configuration["webuiUri"], draft) if core == SD_CORE else None,
         "tls": _tls(sbi, nrf, core) or None,
     }
     if key := configuration["nrfCertPem"]:
-        key.warn("access tokens are now required; remove nssf.auth if the NRF runs with `oauth: false`")
         # free5GC's NRF leaves both claims empty.
-        settings["auth"] = {"key": values.file_path(key), "issuer": "", "audience": ""}
-    # On an error the AMF fails the session; on an empty answer it uses its own NRF.
-    return settings | {"compat": {"empty_answer": True}}
+        settings["auth"] = {"key": values.file_path(key), "issuer": "", "audience": "", "follow_nrf": bool(nrf) or None}
+    return settings | {"compat": {"free5gc_refusals": True, "url_in_profile": True}}
+
+
+def _webui(entry: SourceEntry, draft: NetworkDraft) -> str | None:
+    if not entry:
+        if draft.slices:
+            return None
+        entry.warn(f"is missing; the slices are those of the web console at SD-Core's default, {_DEFAULT_WEBUI}")
+        return _DEFAULT_WEBUI
+    if "://" not in entry.text:
+        entry.warn("is the gRPC address of an older web console, which is not followed; list its slices in nsiList")
+        return None
+    entry.warn("the running NSSF adds this web console's PLMNs and slices; `check` and `explain` do not ask it")
+    return values.root(entry)
 
 
 def _binding(entry: SourceEntry) -> str:

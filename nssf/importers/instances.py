@@ -4,6 +4,7 @@ from nssf.importers import values
 from nssf.importers.draft import NetworkDraft
 from nssf.importers.layout import slice_name
 from nssf.importers.source import SourceEntry
+from shared.file.fields import parse_url
 from shared.wire.identifiers import Snssai
 
 _MANAGEMENT = "/nnrf-nfm/v1/nf-instances"
@@ -22,7 +23,9 @@ def read_instances(nsi: SourceEntry, snssai: Snssai, draft: NetworkDraft) -> Non
         else:
             name = f"{slice_name(snssai)}-{number}"
             information.warn(f"has no nsiId; it is now {name}")
-        draft.add_instance(snssai, name, nrf, information)
+        tokens = information["nrfAccessTokenUri"]
+        token_uri = tokens.parsed(parse_url) if tokens else None
+        draft.add_instance(snssai, name, nrf, information, token_uri)
 
 
 def nrf_root(discovery: SourceEntry, management: SourceEntry) -> str:

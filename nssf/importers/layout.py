@@ -33,9 +33,9 @@ def lay_out(draft: NetworkDraft) -> Section:
         for home, mapping in draft.roaming.items()
     }
     return {
-        "plmns": _texts(draft.plmns),
+        "plmns": _texts(draft.plmns) or None,
         "areas": written_areas or None,
-        "slices": slices,
+        "slices": slices or None,
         "amf_sets": {name: _amf_set(draft, amf_set, areas) for name, amf_set in draft.amf_sets.items()} or None,
         "roaming": roaming or None,
         "nssf": draft.settings or None,
@@ -70,7 +70,13 @@ def _slice(draft: NetworkDraft, snssai: Snssai, areas: Areas) -> Section:
             closed_in[home].append(name)
     shared_out = len(entry.instances) > 1
     instances = [
-        {"id": one.id, "nrf": one.nrf, "weight": one.weight if shared_out and one.weight > 1 else None}
+        {
+            "id": one.id,
+            "nsi_id": one.nsi_id if one.nsi_id != one.id else None,
+            "nrf": one.nrf,
+            "nrf_token_uri": one.token_uri,
+            "weight": one.weight if shared_out and one.weight > 1 else None,
+        }
         for one in entry.instances
     ]
     return {

@@ -7,22 +7,38 @@ from nssf.importers import values
 from nssf.importers.draft import DraftAmfSet, DraftTa, NetworkDraft
 from nssf.importers.instances import nrf_root, read_instances
 from nssf.importers.layout import Section
-from nssf.importers.source import SourceEntry
+from nssf.importers.source import SourceEntry, SourceFile
 from shared.file.fields import parse_uuid
 from shared.file.nodes import MappingNode, Node, ScalarNode, SequenceNode
 from shared.wire.identifiers import AMF_SET_PATTERN
 
 _AMF_SET = re.compile(r"mcc([0-9]{3})\.mnc([0-9]{2,3})\.regionid([0-9]{1,3})\.setid([0-9]{1,4})\b", re.IGNORECASE)
+_DECIMAL_AMF_SET = re.compile("([0-9]{3})-([0-9]{2,3})-([0-9]{1,3})-([0-9]{1,4})")
 _PLAIN_DECIMAL = "[1-9][0-9]*"
+# What OAI's NSSF uses where config.yaml is silent.
+_SLICE_FILE, _NSSF_HOST, _NRF_HOST, _PORT = "/openair-nssf/etc/nssf_slice_config.yaml", "oai-nssf", "oai-nrf", 80
 
 ReadSd = Callable[[SourceEntry], int]
+
+
+def has_nssf(common: SourceFile) -> bool:
+    return common.root.has("nfs") and common.root["nfs"].has("nssf")
+
+
+def slice_file_path(common: SourceFile) -> str:
+    named = common.root["nssf"]["slice_config_path"]
+    return named.text if named else _SLICE_FILE
+
+
+def has_decimal_sds(configuration: SourceEntry) -> bool:
+    """Older files have decimal SDs, newer ones six hex digits; only the whole file tells which 112233 is."""
+    return any(re.fullmatch(_PLAIN_DECIMAL, sd) and len(sd) != 6 for sd in _sds(configuration.node))
 
 
 def read(root: SourceEntry, draft: NetworkDraft, common: SourceEntry | None) -> None:
     configuration = root["configuration"]
     root.skip("info")
-    # Older files have decimal SDs, newer ones six hex digits; only the whole file tells which 112233 is.
-    is_decimal = any(re.fullmatch(_PLAIN_DECIMAL, sd) and len(sd) != 6 for sd in _sds(configuration.node))
+    is_decimal = has_decimal_sds(configuration)
 
     def read_sd(sd: SourceEntry) -> int:
         in_decimal = is_decimal and re.fullmatch(_PLAIN_DECIMAL, sd.text)
@@ -40,7 +56,9 @@ def read(root: SourceEntry, draft: NetworkDraft, common: SourceEntry | None) -> 
             listed.warn("left out; OAI never read it, and offered every slice in every listed TA")
     draft.keep_available(configuration["amfInfoList"])
     if not common:
-        configuration.warn("has no listener or NRF; give OAI's config.yaml with --oai-config, or set nssf.listen")
+        configuration.warn(
+            "has no listener or NRF; give OAI's config.yaml with --oai-config, or set --listen and nssf.nrf"
+        )
     if is_decimal:
         configuration.warn("has decimal SDs, so the AMF is taken to send them so; compat.decimal_ids is on")
     else:
@@ -48,7 +66,8 @@ def read(root: SourceEntry, draft: NetworkDraft, common: SourceEntry | None) -> 
             "has no decimal SD, so the AMF is taken to send only its TAC in decimal; compat.decimal_tacs is on"
         )
     draft.settings = _settings(common) if common else {}
-    draft.settings |= {"engine": "hypercorn", "compat": {"decimal_ids" if is_decimal else "decimal_tacs": True}}
+    compat = {"decimal_ids" if is_decimal else "decimal_tacs": True, "ignore_sd": True}
+    draft.settings |= {"engine": "hypercorn", "compat": compat}
 
 
 def _tac(entry: SourceEntry) -> int:
@@ -73,7 +92,9 @@ def _read_amf_set(entry: SourceEntry, read_sd: ReadSd, draft: NetworkDraft) -> N
         for data in amf.each("supportedNssaiAvailabilityData"):
             for tai in data.written("tai"):
                 tai.warn("left out; OAI chose an AMF by its slices alone")
-            supported.append({draft.declare(values.snssai(one, read_sd)) for one in data.each("supportedSnssaiList")})
+            supported.append(
+                {draft.declare(values.snssai(one, read_sd), one) for one in data.each("supportedSnssaiList")}
+            )
             amf_set.slices |= supported[-1]
     if any(slices != amf_set.slices for slices in supported):
         entry.warn("the set's AMFs differ in their slices; the set now has all of them")
@@ -84,7 +105,8 @@ def _read_amf_set(entry: SourceEntry, read_sd: ReadSd, draft: NetworkDraft) -> N
 def _amf_set_id(entry: SourceEntry) -> str | None:
     if re.fullmatch(AMF_SET_PATTERN, entry.text):
         return entry.text.lower()
-    if match := _AMF_SET.search(entry.text):
+    # OAI writes the region and the number in decimal.
+    if match := _AMF_SET.search(entry.text) or _DECIMAL_AMF_SET.fullmatch(entry.text):
         name = f"{match[1]}-{match[2]}-{int(match[3]):02x}-{int(match[4]):03x}"
         if re.fullmatch(AMF_SET_PATTERN, name):
             entry.warn(f"is not in the form of TS 29.531; it is now {name}")
@@ -95,11 +117,16 @@ def _amf_set_id(entry: SourceEntry) -> str | None:
 
 def _settings(common: SourceEntry) -> Section:
     """The file is shared by all of OAI's functions, so what we do not read in it is no loss."""
-    if not common.has("nfs") or not common["nfs"]["nssf"]:
-        raise common.error("has no nfs.nssf; --oai-config takes the config.yaml that OAI's NSSF was started with")
     nssf, nrf, register = common["nfs"]["nssf"], common["nfs"]["nrf"], common["register_nf"]
-    settings = {"listen": f"0.0.0.0:{values.port(nssf['sbi']['port'], 80)}", "advertise": values.host(nssf["host"])}
+    settings = {"listen": f"0.0.0.0:{values.port(nssf['sbi']['port'], _PORT)}", "advertise": _host(nssf, _NSSF_HOST)}
     (nssf["sbi"]["interface_name"] or nssf).warn("gives no address; listening on all of them")
     if values.flag(register["nssf"] or register["general"]):
-        settings["nrf"] = f"http://{values.host(nrf['host'], '127.0.0.10')}:{values.port(nrf['sbi']['port'], 80)}"
+        settings["nrf"] = f"http://{_host(nrf, _NRF_HOST)}:{values.port(nrf['sbi']['port'], _PORT)}"
     return dict(settings)
+
+
+def _host(function: SourceEntry, default: str) -> str:
+    if host := function["host"]:
+        return values.host(host, default)
+    function.warn(f"has no host; OAI's default, {default}, is used")
+    return default

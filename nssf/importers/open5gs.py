@@ -1,20 +1,31 @@
 """Open5GS's nssf.yaml, in the layout of 2.7 and later and in the one before."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator
 
 from nssf.importers import values
 from nssf.importers.draft import NetworkDraft
 from nssf.importers.layout import Section
 from nssf.importers.source import SourceEntry, first_of
+from shared.wire.identifiers import Snssai
 
 # The addresses in Open5GS's own sample files, which stand in for template words.
 _NSSF, _NRF, _SCP = "127.0.0.14", "127.0.0.10", "127.0.0.200"
+# Sections that say nothing about slices, and those of the other functions in a file that they all share.
+_PROCESS_SECTIONS = ("logger", "global", "parameter", "max", "pool", "time", "sockopt", "sctp", "usrsctp", "db_uri")
+_FUNCTIONS = ("nrf", "scp", "sepp", "amf", "smf", "upf", "ausf", "udm", "udr", "pcf", "bsf", "af", "test")
+_EPC_FUNCTIONS = ("mme", "sgwc", "sgwu", "hss", "pcrf")
 
 
 def read(root: SourceEntry, draft: NetworkDraft) -> None:
     nssf = first_of(root.written("nssf"), "Open5GS reads the first nssf section") or root["nssf"]
     for serving in nssf.each("serving"):
         draft.serve(values.plmn(serving["plmn_id"]))
+    root.ignore(*_PROCESS_SECTIONS, *_FUNCTIONS, *_EPC_FUNCTIONS)
+    nssf.ignore("time", "service_name")
+    if not draft.plmns:
+        for serving in root["amf"].each("plmn_support") or root["nrf"].each("serving"):
+            draft.serve(values.plmn(serving["plmn_id"]))
     if any(sbi.has("server", "client") for sbi in nssf.each("sbi")):
         _read_current(root, nssf, draft)
     else:
@@ -27,6 +38,7 @@ def _read_current(root: SourceEntry, nssf: SourceEntry, draft: NetworkDraft) -> 
     clients = [client for sbi in sbis for client in sbi.each("client")]
     server = _one_server([server for sbi in sbis for server in sbi.each("server")], nssf)
     switches = root["global"]["parameter"]
+    root.ignore("sbi")  # left over from 2.6, and no longer read
 
     def peer(key: str) -> SourceEntry | None:
         entries = [entry for client in clients for entry in client.each(key)]
@@ -52,7 +64,9 @@ def _read_current(root: SourceEntry, nssf: SourceEntry, draft: NetworkDraft) -> 
     secure = values.is_https(of_server("scheme"))
     _read_listener(server, server.each("address"), secure, draft)
     urls = nrf and values.root(nrf["uri"], _NRF), scp and values.root(scp["uri"], _SCP)
-    _set_peers(urls[0] or None, urls[1] or None, nssf, draft)
+    # With an SCP alone no NRF is set: the SCP knows its own, which need not be that of any slice.
+    draft.settings |= {"nrf": urls[0] or None, "scp": urls[1] or None}
+    draft.setting_origins |= {"nrf": nrf or nssf, "scp": scp or nssf, "tls": defaults or server}
     tls: Section = {}
     if secure:
         tls |= _key_pair("", of_server("cert"), of_server("private_key"))
@@ -80,7 +94,8 @@ def _read_before_2_7(root: SourceEntry, nssf: SourceEntry, draft: NetworkDraft) 
     _read_listener(server, server.each("addr") + server.each("name"), secure, draft)
     nrf = first_of(root["nrf"].each("sbi"), "one NRF is used")
     scp = first_of(root["scp"].each("sbi"), "one SCP is used")
-    _set_peers(url(nrf, _NRF) if nrf else None, url(scp, _SCP) if scp else None, nssf, draft)
+    draft.settings |= {"nrf": url(nrf, _NRF) if nrf else None, "scp": url(scp, _SCP) if scp else None}
+    draft.setting_origins |= {"nrf": nrf or nssf, "scp": scp or nssf, "tls": root["sbi"]}
     tls: Section = {}
     if secure:
         tls |= _key_pair("", serving["cert"], serving["key"])
@@ -96,23 +111,45 @@ def _read_before_2_7(root: SourceEntry, nssf: SourceEntry, draft: NetworkDraft) 
 
 
 def _read_slices(nsis: list[SourceEntry], nrf_of: Callable[[SourceEntry], str], draft: NetworkDraft) -> None:
+    """Open5GS makes one S-NSSAI of all that an item lists, from the last SST and the last SD. We serve each."""
+    served, meant = [], []
     # Open5GS numbers its instances from 1, in the order of the file.
     for number, nsi in enumerate(nsis, 1):
-        snssai = values.snssai_from(_last_part(nsi, "sst"), _last_part(nsi, "sd"))
+        listed = list(dict.fromkeys(draft.declare(values.snssai_from(*parts), parts[0]) for parts in _snssais(nsi)))
+        merged = Snssai(listed[-1].sst, next((each.sd for each in reversed(listed) if each.sd), ""))
+        if len(listed) > 1:
+            nsi.each("s_nssai")[0].warn(
+                f"lists {', '.join(map(str, listed))}, which Open5GS merged into {merged}; each is now served"
+            )
+        served += [(each, str(number), nsi) for each in listed if each == merged]
+        meant += [(each, str(number), nsi) for each in listed if each != merged]
+    # A slice that Open5GS did serve keeps the NRF that it had.
+    for snssai, name, nsi in served + meant:
         nrf = nrf_of(nsi)
         if draft.takes_instances(snssai, nsi):
-            draft.add_instance(snssai, str(number), nrf, nsi)
+            draft.add_instance(snssai, name, nrf, nsi)
 
 
-def _last_part(nsi: SourceEntry, key: str) -> SourceEntry:
-    """People put several S-NSSAIs under one NRF; Open5GS keeps the last SST and the last SD that it sees."""
+def _snssais(nsi: SourceEntry) -> Iterator[tuple[SourceEntry, SourceEntry]]:
+    """The SST and SD of each slice of an item: in a list, under a repeated s_nssai, or as repeated sst keys."""
     parts = nsi.each("s_nssai")
     if not parts:
         raise nsi.error("has no s_nssai; add one, as s_nssai: {sst: 1}")
-    *earlier, last = [entry for part in parts for entry in part.written(key)] or [parts[0][key]]
-    for entry in earlier:
-        entry.warn(f"left out; Open5GS used the one on line {last.line}. Each slice needs its own nsi item")
-    return last
+    if len(parts) == 2 and parts[0].has("sst") != parts[1].has("sst") and parts[0].has("sd") != parts[1].has("sd"):
+        # A dash before each of the two keys makes two items of one S-NSSAI, and Open5GS joins them again.
+        ssts, sds = ([entry for part in parts for entry in part.written(key)] for key in ("sst", "sd"))
+        yield ssts[-1], sds[-1]
+        return
+    for part in parts:
+        ssts, sds = part.written("sst"), part.written("sd")
+        if len(ssts) < 2 and len(sds) < 2:
+            yield part["sst"], part["sd"]
+        elif len(ssts) == len(sds):
+            yield from zip(ssts, sds, strict=True)
+        elif not sds:
+            yield from ((sst, part["sd"]) for sst in ssts)
+        else:
+            raise part.error("repeats sst or sd, and they do not pair up; give each slice its own nsi item")
 
 
 def _one_server(servers: list[SourceEntry], nssf: SourceEntry) -> SourceEntry:
@@ -138,14 +175,10 @@ def _read_listener(server: SourceEntry, addresses: list[SourceEntry], secure: bo
             authority = values.host(advertised, _NSSF)
         draft.settings["advertise"] = authority
     elif not address:
-        server.warn("has nothing to advertise; set nssf.advertise to the address that AMFs should use")
-
-
-def _set_peers(nrf: str | None, scp: str | None, nssf: SourceEntry, draft: NetworkDraft) -> None:
-    if scp and not nrf and draft.slices:
-        nrf = next(iter(draft.slices.values())).instances[0].nrf
-        nssf.warn("names an SCP but no NRF to register with; guessed the NRF of the first slice")
-    draft.settings |= {"nrf": nrf, "scp": scp}
+        server.warn("has nothing to advertise, so the address that leads to the NRF is used; --advertise sets another")
+    elif re.fullmatch("[a-z][a-z0-9_.-]*", host := values.host(address, _NSSF)) and host != "localhost":
+        draft.settings["advertise"] = host  # Open5GS registers the name that it listens on
+    draft.setting_origins |= {"listen": server, "advertise": advertised or server}
 
 
 def _own_or_default(own: SourceEntry | None, defaults: SourceEntry, key: str) -> SourceEntry:

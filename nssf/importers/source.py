@@ -22,8 +22,14 @@ class SourceFile:
         self.path = path
         # By the identity of a mapping's node.
         self.read_keys: defaultdict[int, set[str]] = defaultdict(set)
+        self.ignored_keys: defaultdict[int, set[str]] = defaultdict(set)
         self.warned: defaultdict[tuple[str, str], set[int]] = defaultdict(set)
         self.root = SourceEntry(self, node, "", 0)
+        # Makes a relative path absolute, when the file is served as it is.
+        self.locate: Callable[[str], str] | None = None
+
+    def error(self, diagnostic: Diagnostic) -> ConfigError:
+        return ConfigError(show(self.path, diagnostic))
 
     def warnings(self) -> list[str]:
         """A warning that applies to several lines is given once, with all their numbers."""
@@ -40,6 +46,8 @@ class SourceFile:
                 continue
             for key, value in item.node.pairs:
                 child = SourceEntry(self, value, key.text, key.line)
+                if key.text in self.ignored_keys[id(item.node)]:
+                    continue
                 if key.text in read_keys:
                     self.warn_of_unread(child)
                 elif child:
@@ -100,6 +108,10 @@ class SourceEntry:
         for key in keys:
             self.written(key)
 
+    def ignore(self, *keys: str) -> None:
+        """As `skip`, for sections of which we read a part: the rest of them needs no warning either."""
+        self.source.ignored_keys[id(self.node)].update(keys)
+
     @property
     def text(self) -> str:
         if not self:
@@ -118,7 +130,7 @@ class SourceEntry:
         self.source.warned[self.key, message].add(self.line)
 
     def error(self, message: str) -> ConfigError:
-        return ConfigError(show(self.source.path, Diagnostic(self.line, self.key, message)))
+        return self.source.error(Diagnostic(self.line, self.key, message))
 
 
 def first_of(entries: list[SourceEntry], why: str) -> SourceEntry | None:

@@ -100,7 +100,7 @@ def _variable(entry: SourceEntry, text: str, stand_in: str) -> str | None:
     if not (match := _TEMPLATE_WORD.fullmatch(text)):
         return None
     name = match[match.lastindex or 0]
-    entry.warn(f"{name} is a placeholder; it now reads that environment variable, else {stand_in}")
+    entry.warn(f"{text} is a placeholder; it now reads the environment variable {name}, else {stand_in}")
     return f"${{{name}:-{stand_in}}}"
 
 
@@ -120,8 +120,11 @@ def root(entry: SourceEntry, stand_in: str = "127.0.0.10", service: str = _DISCO
 
 
 def file_path(entry: SourceEntry) -> str:
-    if "${" in entry.text:
-        raise entry.error("is not filled in; write the path")
-    if not entry.text.startswith("/"):
-        entry.warn("is relative; save the network file in the folder that the old NSSF ran in, or write the full path")
+    if found := re.search(r"\$\{[^}]*\}?|@\w+@", entry.text):
+        raise entry.error(f"the placeholder {found[0]} is not filled in; write the path")
+    if entry.text.startswith("/"):
+        return entry.text
+    if entry.source.locate:
+        return entry.source.locate(entry.text)
+    entry.warn("is relative; save the network file in the folder that the old NSSF ran in, or write the full path")
     return entry.text

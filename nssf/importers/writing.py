@@ -2,9 +2,11 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from nssf.importers.layout import NOWHERE, Section
+from shared.file.fields import KeyPath
+from shared.file.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
 _WIDTH = 120
 _BARE = re.compile(r"[A-Za-z0-9_/][A-Za-z0-9_./-]*")
@@ -15,14 +17,26 @@ _NUMBER_OR_WORD = re.compile(
 _COMMENTS: dict[tuple[str, ...], str] = {
     ("areas", NOWHERE): "A reserved TAC, for slices that the old file had in no TA. Give them their real areas.",
     ("roaming", "any"): "The old NSSF answered for devices of every home PLMN.",
-    ("nssf", "auth"): "Remove this if the NRF runs with `oauth: false`.",
-    ("nssf", "engine"): "OAI's AMF does not escape its queries, and only this engine takes them.",
+    ("nssf", "auth"): "Tokens are required unless the NRF says that it runs with `oauth: false`.",
+    ("nssf", "webui"): "The PLMNs and slices of SD-Core's web console are added to those of this file.",
+    ("nssf", "engine"): "granian is faster; only hypercorn takes the unescaped queries of OAI's AMF.",
 }
 
 
 def write(core: str, sections: Section) -> str:
     blocks = [_lines((key,), value, "") for key, value in _given(sections).items()]
     return f"# Imported from {core}'s NSSF.\n" + "\n\n".join(map("\n".join, blocks)) + "\n"
+
+
+def as_nodes(value: object, lines: Mapping[KeyPath, int], path: KeyPath = (), line: int = 0) -> Node:
+    """The same file as the reader's tree. A node has the line given for its path, or else that of its parent."""
+    line = lines.get(path, line)
+    if isinstance(value, dict):
+        children = {key: as_nodes(inner, lines, (*path, key), line) for key, inner in _given(value).items()}
+        return MappingNode(line, [(ScalarNode(child.line, key), child) for key, child in children.items()])
+    if isinstance(value, list):
+        return SequenceNode(line, [as_nodes(item, lines, (*path, index), line) for index, item in enumerate(value)])
+    return ScalarNode(line, str(value))
 
 
 def _lines(path: tuple[str, ...], value: object, indent: str) -> Iterator[str]:

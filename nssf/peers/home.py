@@ -88,10 +88,8 @@ class HomeNssfClient:
     async def _discover(self, service: NfService) -> str | None:
         if not self._sbi.nrf:
             return None
-        url = with_query(
-            f"{self._sbi.nrf}/nnrf-disc/v1/nf-instances", service.discovery() | {"requester-nf-type": "NSSF"}
-        )
-        response = await self._sbi.call("GET", url, NRF_DISCOVERY)
+        path = with_query("/nnrf-disc/v1/nf-instances", service.discovery() | {"requester-nf-type": "NSSF"})
+        response = await self._sbi.call_nrf("GET", path, NRF_DISCOVERY)
         if response.is_server_error:
             raise Unreachable(f"the NRF answered {describe(response)}", sent=False)
         try:

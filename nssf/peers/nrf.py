@@ -1,9 +1,10 @@
-"""Registration with the NRF, its heartbeat, and the subscription to AMF deregistrations (TS 29.510)."""
+"""Registration with each NRF, its heartbeat, and the subscription to the status of AMFs (TS 29.510)."""
 
 import asyncio
 import contextlib
 import logging
 import time
+from collections.abc import AsyncIterator, Awaitable, Callable
 from datetime import UTC, datetime
 from typing import Annotated, Any, TypeVar
 from urllib.parse import quote
@@ -19,13 +20,15 @@ from nssf.state.manager import StateManager
 from nssf.wire.common import SbiStruct
 from nssf.wire.nf_profile import HEARTBEAT_SECONDS, nf_profile
 from shared.errors import Failure
+from shared.file.fields import parse_root
 from shared.http.app import JSON_PATCH
 from shared.http.client import describe
 from shared.logs import RateLimitedLogger
-from shared.running import wait_for_event
+from shared.running import background, forever, wait_for_event
 
 Value = TypeVar("Value")
 AMF_STATUS = "amf-status"
+REGISTERED = "registered"
 _HEARTBEAT = [{"op": "replace", "path": "/nfStatus", "value": "REGISTERED"}]
 _EARLY = 0.6  # of the heartbeat timer: Open5GS allows one second of grace
 _RETRY_SUBSCRIPTION_SECONDS = 30
@@ -46,21 +49,41 @@ class _Subscribed(SbiStruct, frozen=True):
 
 
 class NrfRegistration:
-    """Keeps our NF profile and our subscription to AMF status alive at the NRF."""
+    """Keeps our NF profile and our subscription to AMF status alive at one NRF."""
 
-    def __init__(self, manager: StateManager, sbi: SbiClient, own_address: OwnAddress) -> None:
+    def __init__(
+        self,
+        root: str,
+        manager: StateManager,
+        sbi: SbiClient,
+        own_address: OwnAddress,
+        on_change: Callable[[], Awaitable[None]],
+    ) -> None:
+        """An empty `root` leaves the SCP to find the NRF. `on_change` is awaited after each heartbeat or failure."""
         self.state = "registering"
+        self.oauth2: bool | None = None  # whether the NRF says that the core uses tokens; None until it has answered
+        self.root = root
+        self._found_root = ""  # of an NRF that the SCP found
+        self._is_free5gc = False
+        self._on_change = on_change
         self._manager = manager
         self._sbi = sbi
         self._own_address = own_address
         self._changes = manager.changes()
-        self._url = f"{sbi.nrf}/nnrf-nfm/v1/nf-instances/{sbi.instance_id}"
-        self._subscriptions = f"{sbi.nrf}/nnrf-nfm/v1/subscriptions"
+        self._url = f"{root}/nnrf-nfm/v1/nf-instances/{sbi.instance_id}"
+        self._subscriptions = f"{root}/nnrf-nfm/v1/subscriptions"
         self._registered: NssfFile | None = None  # the file that the NRF's profile was made from
         self._period: float = HEARTBEAT_SECONDS
         self._subscription = ""
         self._subscribe_at: float | None = None
         self._subscribe_now = asyncio.Event()
+
+    @property
+    def location(self) -> str:
+        """Which NRF this is, in words for the log and the status."""
+        if not self._sbi.scp:
+            return self.root
+        return f"{self.root or self._found_root or 'an address that is not yet known'}, through the SCP {self._sbi.scp}"
 
     async def keep_registered(self) -> None:
         """One step: registers or sends a heartbeat, then waits until the next is due or the file is reloaded."""
@@ -71,8 +94,10 @@ class NrfRegistration:
         except Failure as error:
             self.state = str(error)
             self._subscribe_at = 0  # the NRF may restart and lose our subscription
-            raise
-        self.state = "registered"
+            await self._on_change()
+            raise Failure(f"{error} (the NRF at {self.location})") from None
+        self.state = REGISTERED
+        await self._on_change()
         self._subscribe_now.set()
         while self._manager.state.file is file and (left := began + self._period * _EARLY - time.monotonic()) > 0:
             await wait_for_event(self._changes, left)
@@ -85,7 +110,7 @@ class NrfRegistration:
             try:
                 await self._subscribe()
             except Failure as error:
-                _failures.log(f"the NRF will not tell of AMFs that are gone: {error}")
+                _failures.log(f"the NRF at {self.location} will not tell of AMFs that are gone: {error}")
 
     async def deregister(self) -> None:
         if self._registered is None:
@@ -95,9 +120,9 @@ class NrfRegistration:
                 await self._unsubscribe()
                 _expect_success(await self._sbi.call("DELETE", self._url, NRF_MANAGEMENT))
         except (Failure, TimeoutError) as error:
-            logger.warning("not deregistered: %s", str(error) or "the NRF does not answer")
+            logger.warning("not deregistered from the NRF at %s: %s", self.location, str(error) or "it does not answer")
         else:
-            logger.info("deregistered from the NRF")
+            logger.info("deregistered from the NRF at %s", self.location)
 
     async def _heartbeat(self) -> bool:
         """False if the NRF no longer has our profile."""
@@ -106,38 +131,64 @@ class NrfRegistration:
         if response.status_code == 404:
             self._registered = None
             return False
-        self._read_registration(_expect_success(response))
+        self._read_timer(_expect_success(response))
         return True
 
     async def _register(self, file: NssfFile) -> None:
-        root = await self._own_address.root(self._sbi.nrf)
-        profile = nf_profile(file, self._sbi.instance_id, root, await self._own_address.address(root, self._sbi.nrf))
+        root, as_url = await self._own_address.root(self.root), file.nssf.compat.url_in_profile or self._is_free5gc
+        address = await self._own_address.address(root, self.root, resolve=not as_url)
+        profile = nf_profile(file, self._sbi.instance_id, root, address, as_url=as_url)
         response = _expect_success(await self._sbi.call("PUT", self._url, NRF_MANAGEMENT, body=profile))
-        self._read_registration(response)
+        self._read_timer(response)
+        self._read_oauth2(response)
+        self._note_root(response)
         if self._registered is None or response.status_code == 201:
             self._subscribe_at = 0
-            logger.info("registered with the NRF as %s, at %s", self._sbi.instance_id, root)
+            logger.info("registered with the NRF at %s, as %s at %s", self.location, self._sbi.instance_id, root)
         self._registered = file
+        if self._is_free5gc and "fqdn" in profile:
+            await self._register(file)  # free5GC's AMF would take the name for a whole URL
 
-    def _read_registration(self, response: httpx.Response) -> None:
+    def _read_timer(self, response: httpx.Response) -> None:
         granted = _read(response, _Registered)
-        if granted.heart_beat_timer and granted.heart_beat_timer > 0:
+        if granted and granted.heart_beat_timer and granted.heart_beat_timer > 0:
             self._period = min(granted.heart_beat_timer, 3600)
-        # How free5GC says that every later request needs a token.
-        if granted.custom_info and granted.custom_info.get("oauth2") is True:
-            self._sbi.use_tokens(NRF_MANAGEMENT)
-            self._sbi.use_tokens(NRF_DISCOVERY)
+
+    def _read_oauth2(self, response: httpx.Response) -> None:
+        """free5GC's NRF says in customInfo whether every later request in the core needs a token."""
+        if granted := _read(response, _Registered):
+            said = (granted.custom_info or {}).get("oauth2")
+            self.oauth2, self._is_free5gc = said is True, isinstance(said, bool)
+        if self.oauth2:
+            self._sbi.use_tokens(NRF_MANAGEMENT, self.root)
+            self._sbi.use_tokens(NRF_DISCOVERY, self.root)
+
+    def _note_root(self, response: httpx.Response) -> bool:
+        """Whether the answer names another NRF than we knew the SCP to have chosen (TS 29.500 clause 6.10.3.4)."""
+        known = self._found_root
+        for name in ("3gpp-sbi-target-apiroot", "location"):
+            with contextlib.suppress(ValueError):
+                self._found_root = parse_root(response.headers.get(name, "").partition("/nnrf-nfm/")[0])
+                break
+        return not self.root and self._found_root != known
 
     async def _subscribe(self) -> None:
         body = {
-            "nfStatusNotificationUri": await self._own_address.callback(AMF_STATUS, self._sbi.nrf),
+            "nfStatusNotificationUri": await self._own_address.callback(AMF_STATUS, self.root),
             "reqNfInstanceId": self._sbi.instance_id,
             "reqNfType": "NSSF",
             "subscrCond": {"nfType": "AMF"},
-            "reqNotifEvents": ["NF_DEREGISTERED"],
+            "reqNotifEvents": ["NF_REGISTERED", "NF_DEREGISTERED", "NF_PROFILE_CHANGED"],
         }
-        response = _expect_success(await self._sbi.call("POST", self._subscriptions, NRF_MANAGEMENT, body=body))
-        granted = _read(response, _Subscribed)
+        response = await self._sbi.call("POST", self._subscriptions, NRF_MANAGEMENT, body=body)
+        if response.status_code == 400:
+            # SD-Core's NRF refuses every subscription by NF type, so asking again is no use.
+            self._subscribe_at = None
+            logger.info("the NRF at %s will not tell of AMFs that are gone: %s", self.location, describe(response))
+            return
+        granted = _read(_expect_success(response), _Subscribed) or _Subscribed()
+        if self._note_root(response):
+            logger.info("the NRF that we registered with is at %s", self.location)
         # The new subscription is made before the old one ends, so that no notification is missed.
         await self._unsubscribe()
         self._subscription, self._subscribe_at = granted.subscription_id, None
@@ -151,15 +202,52 @@ class NrfRegistration:
                 await self._sbi.call("DELETE", url, NRF_MANAGEMENT)
 
 
+class NrfRegistrations:
+    """Keeps us registered with all our NRFs at once, so that consumers find us at whichever of them is up."""
+
+    def __init__(
+        self,
+        manager: StateManager,
+        sbi: SbiClient,
+        own_address: OwnAddress,
+        on_oauth2: Callable[[bool], Awaitable[None]],
+    ) -> None:
+        """`on_oauth2` is told whether the NRFs that have answered say that the core uses access tokens."""
+        self.each = [NrfRegistration(root, manager, sbi, own_address, self._changed) for root in sbi.nrfs]
+        self._sbi = sbi
+        self._on_oauth2 = on_oauth2
+
+    @property
+    def state(self) -> str:
+        """`registered` if any NRF holds our profile; otherwise what stands in the way at the first."""
+        states = [each.state for each in self.each]
+        return REGISTERED if REGISTERED in states else next(iter(states), "none")
+
+    @contextlib.asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        """Registers for as long as the block runs."""
+        async with background(
+            *(forever("registering with the NRF", each.keep_registered) for each in self.each),
+            *(forever("subscribing at the NRF", each.keep_subscribed) for each in self.each),
+        ):
+            yield
+        await asyncio.gather(*(each.deregister() for each in self.each))
+
+    async def _changed(self) -> None:
+        self._sbi.nrf = next((each.root for each in self.each if each.state == REGISTERED), self._sbi.nrf)
+        if words := [each.oauth2 for each in self.each if each.oauth2 is not None]:
+            await self._on_oauth2(any(words))
+
+
 def _expect_success(response: httpx.Response) -> httpx.Response:
     if not response.is_success:
         raise Failure(f"the NRF answered {describe(response)}")
     return response
 
 
-def _read(response: httpx.Response, declared: type[Value]) -> Value:
-    """A success whose body cannot be read is still a success, so the defaults are used."""
+def _read(response: httpx.Response, declared: type[Value]) -> Value | None:
+    """A success whose body cannot be read is still a success."""
     try:
         return msgspec.json.decode(response.content, type=declared)
     except (msgspec.DecodeError, UnicodeError, RecursionError):
-        return declared()
+        return None

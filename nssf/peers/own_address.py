@@ -35,10 +35,12 @@ class OwnAddress:
         host = await self._listening_address(peer)
         return Address(host, settings.listen.port).url(secure=bool(settings.server_tls))
 
-    async def address(self, root: str, peer: str | None) -> str:
-        """An IP address to go with our URL. An FQDN is left for peers to resolve."""
+    async def address(self, root: str, peer: str | None, *, resolve: bool = True) -> str:
+        """An IP address to go with our URL. An FQDN is left for peers to resolve, and without `resolve` any name."""
         host = urlsplit(root).hostname or ""
-        return await self._listening_address(peer) if is_fqdn(host) else await _resolve(host)
+        if parse_address(host) or (resolve and not is_fqdn(host)):
+            return await _resolve(host)
+        return await self._listening_address(peer)
 
     async def callback(self, purpose: str, peer: str | None) -> str:
         """Notifications carry no token, so the URI itself is the secret. Each purpose has its own."""

@@ -45,7 +45,9 @@ class NfTokenVerifier:
         source = auth.key or auth.jwks
         assert source
         audiences = ["NSSF", instance_id, instance_id.upper(), *([] if auth.audience is None else [auth.audience])]
-        self._validator = TokenValidator(KeyRing(source, client), auth.issuer, audiences)
+        # A core that runs without tokens often lacks the key file that it names.
+        keys = KeyRing(source, client, may_be_missing=auth.follow_nrf)
+        self._validator = TokenValidator(keys, auth.issuer, audiences)
         self._file = file
         self._cache: dict[tuple[bytes | None, str], TokenAccess] = {}
 

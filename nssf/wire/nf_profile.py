@@ -28,24 +28,26 @@ def instance_id(settings: NssfSettings, hostname: str) -> str:
     return str(uuid.UUID(bytes=digest[:16], version=4))
 
 
-def nf_profile(file: NssfFile, nf_id: str, root: str, address: str | None) -> dict[str, Any]:
+def nf_profile(file: NssfFile, nf_id: str, root: str, address: str | None, *, as_url: bool = False) -> dict[str, Any]:
     """`root` is the URL that others use, and `address` an IP address of its host.
 
-    It lists no slices: an NSSF must be found for those that it would refuse, too.
+    It lists no slices: an NSSF must be found for those that it would refuse, too. With `as_url` it has no `fqdn`,
+    and `apiPrefix` is the whole root, which is where the AMFs of free5GC and SD-Core look for a name.
     """
     host, port = address_of(root)
-    names: dict[str, Any] = {"fqdn": host} if is_fqdn(host) else {}
+    names: dict[str, Any] = {"fqdn": host} if is_fqdn(host) and not as_url else {}
     endpoint: dict[str, Any] = {"transport": "TCP", "port": port}
     if address:
         family = "ipv6" if ":" in address else "ipv4"
         endpoint[f"{family}Address"] = address
-    services = [_service(name, root, endpoint) | names for name in _SERVICES]
+    services = [_service(name, root, endpoint) | ({"apiPrefix": root} if as_url else names) for name in _SERVICES]
     return {
         "nfInstanceId": nf_id,
         "nfType": "NSSF",
         "nfStatus": "REGISTERED",
         "heartBeatTimer": HEARTBEAT_SECONDS,
-        "plmnList": file.plmns,
+        # With no list the NRF assumes its own PLMNs, which serves until the web console has named ours.
+        **({"plmnList": file.plmns} if file.plmns else {}),
         **names,
         **({f"{family}Addresses": [address]} if address else {}),
         **({"nfSetIdList": [file.nssf.nf_set]} if file.nssf.nf_set else {}),

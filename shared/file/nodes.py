@@ -71,8 +71,13 @@ class YamlError(Exception):
         self.line = line
 
 
+def decode_text(content: bytes) -> str:
+    """The text of a file in any Unicode encoding, with plain line ends."""
+    return re.sub("\r(?:\r?\n)?", "\n", _decode(content))
+
+
 def parse_yaml(content: bytes) -> Node:
-    text = re.sub("\r(?:\r?\n)?", "\n", _decode(content))
+    text = decode_text(content)
     if found := re.search("[\0-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]", text):
         line = text.count("\n", 0, found.start()) + 1
         raise YamlError(line, f"holds the control character U+{ord(found[0]):04X}; remove it")

@@ -3,6 +3,7 @@
 import asyncio
 import json
 import logging
+import os
 import time
 import warnings
 from pathlib import Path
@@ -35,9 +36,9 @@ logger = logging.getLogger(__name__)
 class KeyRing:
     """The current signing keys of a token issuer."""
 
-    def __init__(self, source: Path | str, client: HttpClient) -> None:
+    def __init__(self, source: Path | str, client: HttpClient, *, may_be_missing: bool = False) -> None:
         """A file is read now, so that a bad one stops the start; a URL is fetched when first needed."""
-        self.keys = _read(source) if isinstance(source, Path) else []
+        self.keys = _read(source) if isinstance(source, Path) and (not may_be_missing or os.path.exists(source)) else []  # noqa: PTH110
         self._source = source
         self._client = client
         self._read_at = -float("inf")

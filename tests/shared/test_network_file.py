@@ -93,7 +93,8 @@ def test_the_values(read, path):
     assert file.amf_sets["001-01-0a-001"].slices == {"factory"}
     assert file.partner(Plmn("208", "93")).map == {Snssai(1, "0000aa"): "factory"}
     assert file.partner(Plmn("310", "260")) is file.roaming["any"]
-    assert load(path, NssfFile)[1] == []
+    [warning] = load(path, NssfFile)[1]
+    assert warning.startswith(f"{path}:6: warning: slices.broadband: has no instance")
 
 
 def test_what_is_absent(read, path):
@@ -343,13 +344,13 @@ def test_an_alias_within_the_limits(read):
 def test_the_own_address_as_an_nrf(path, settings, nrf, warned):
     path.write_text(edited("nssf: {}", f"nssf: {settings}").replace("127.0.0.10:7777", nrf))
     warning = f"{path}:13: warning: {FACTORY}.instances[0].nrf: http://{nrf} is this NSSF's own address; give the NRF's"
-    assert load(path, NssfFile)[1] == [warning] * warned
+    assert load(path, NssfFile)[1][1:] == [warning] * warned
 
 
 @pytest.mark.parametrize("name", ["nrf.pem", "x" * 300])
 def test_a_key_file_that_is_not_there_is_only_a_warning(path, name):
     path.write_text(edited("nssf: {}", f"nssf: {{auth: {{key: {name}}}}}"))
-    file, [warning] = load(path, NssfFile)
+    file, [_, warning] = load(path, NssfFile)
     assert file.nssf.auth.key == path.parent / name
     assert ":25: warning: nssf.auth.key: there is no file" in warning
 

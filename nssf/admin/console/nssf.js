@@ -126,7 +126,7 @@ function tiles() {
   const tile = (title, state, text) => el("div", { class: "tile" }, el("h3", {}, title, state), el("p", {}, text));
   const disabled = status.slices.filter(({ state }) => state === "disabled").length;
   const failing = status.subscriptions.filter(({ state }) => state === "failing").length;
-  const nrf = { registered: [badge("registered", "good"), status.id], none: [badge("none"), "No NRF is configured"] };
+  const nrf = { registered: [badge("registered", "good"), status.nrfs.map(({ location, state }) => (state === "registered" ? location : `${location}: ${state}`)).join("; ")], none: [badge("none"), "No NRF is configured"] };
   return [
     tile("Slices", disabled ? badge(`${disabled} disabled`, "bad") : badge("in service", "good"), `${status.slices.length} in ${few(status.plmns)}`),
     tile("NRF", ...(nrf[status.nrf] ?? [badge("not registered", "bad"), status.nrf])),

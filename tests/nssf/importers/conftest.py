@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from nssf.cli.importing import convert_file
+from nssf.loading import import_file
 from nssf.settings import NssfFile
 from shared.loading import load
 from shared.wire.identifiers import Plmn
@@ -44,7 +44,7 @@ def imported(tmp_path, edited):
     """Imports such a copy, and loads the result as `nssf check` does."""
 
     def run(name, *changes, plmn=None, oai_config=None):
-        text, warnings = convert_file(edited(name, *changes), [Plmn.parse(plmn)] if plmn else [], oai_config)
+        text, warnings = import_file(edited(name, *changes), [Plmn.parse(plmn)] if plmn else [], oai_config)
         (tmp_path / "network.yaml").write_text(text)
         return Imported(text, load(tmp_path / "network.yaml", NssfFile)[0], warnings)
 

@@ -13,8 +13,9 @@ HTTPS = ("scheme: http,", "scheme: https, tls: {pem: /c, key: /k},", "nrfUri: ht
 def test_settings(imported):
     settings = imported("free5gc").file.nssf
     assert (str(settings.listen), settings.advertise) == ("127.0.0.44:7000", "127.0.0.45")
-    assert (settings.nrf, settings.tls, settings.auth) == ("http://127.0.0.40:7000", None, None)
-    assert settings.compat == CompatSettings(empty_answer=True)
+    assert (settings.nrf, settings.tls, settings.auth) == (("http://127.0.0.40:7000",), None, None)
+    assert settings.compat == CompatSettings(free5gc_refusals=True, url_in_profile=True)
+    assert settings.engine == "granian"
 
 
 def test_instances_keep_their_shares_and_get_unique_ids(imported):
@@ -24,7 +25,7 @@ def test_instances_keep_their_shares_and_get_unique_ids(imported):
     assert result.instances("urllc-00000a") == [("7-2", "http://127.0.0.42:7000")]
     assert result.warned(17, "only the root")
     assert result.warned(18, "listed again")
-    assert result.warned(22, "now 7-2")
+    assert result.warned(22, "commands call it 7-2")
 
 
 def test_tas_that_are_alike_become_one_area(imported):
@@ -45,7 +46,8 @@ def test_a_slice_in_no_ta_is_not_opened_everywhere(imported):
 
 def test_a_ta_cannot_offer_what_its_plmn_lacks(imported):
     result = imported("free5gc", "        - {sst: 2, sd: 00000A}\n", "")
-    assert result.file.slices["urllc-00000a"].areas == {"nowhere"}
+    assert "urllc-00000a" not in result.file.slices
+    assert result.warned(19, "gives it to no PLMN")
     assert result.warned(27, "2-00000a is left out of this TA")
 
 
@@ -66,8 +68,7 @@ def test_an_amf_set_gets_an_id_and_keeps_sessions_working(imported):
 
 def test_tokens_with_empty_claims(imported):
     result = imported("free5gc", "  nssfName: NSSF", "  nrfCertPem: /nrf.pem")
-    assert result.file.nssf.auth == NssfAuth(key=Path("/nrf.pem"), issuer="", audience="")
-    assert result.warned(3, "tokens are now required")
+    assert result.file.nssf.auth == NssfAuth(key=Path("/nrf.pem"), issuer="", audience="", follow_nrf=True)
 
 
 def test_a_relative_path_is_pointed_out(imported):
@@ -84,6 +85,12 @@ def test_the_binding_may_name_a_variable(imported, monkeypatch):
     assert imported("free5gc", "127.0.0.44", "PODIP").file.nssf.listen.host == "127.0.0.99"
 
 
+def test_an_older_web_console_is_not_followed(imported):
+    result = imported("sd-core", "http://console.example:5001", "webui:9876", plmn="999-70")
+    assert result.file.nssf.webui is None
+    assert result.warned(4, "gRPC")
+
+
 def test_sd_core_with_only_instances(imported, monkeypatch):
     monkeypatch.setenv("POD_IP", "127.0.0.99")
     result = imported("sd-core", plmn="999-70")
@@ -91,6 +98,7 @@ def test_sd_core_with_only_instances(imported, monkeypatch):
     assert result.instances("embb-0a0b0c") == [("5", "http://127.0.0.40:7000")]
     assert result.file.slices["embb-0a0b0c"].areas is None
     assert (str(result.file.nssf.listen), result.file.nssf.advertise) == ("127.0.0.99:29531", "nssf.example")
-    assert result.file.nssf.compat == CompatSettings(empty_answer=True)
+    assert result.file.nssf.compat == CompatSettings(free5gc_refusals=True, url_in_profile=True)
+    assert result.file.nssf.webui == "http://console.example:5001"
     assert result.warned(4, "web console")
     assert result.warned(5, "guessed 29531")

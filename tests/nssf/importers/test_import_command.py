@@ -3,7 +3,8 @@ import socket
 import pytest
 from click.testing import CliRunner
 
-from nssf.cli.importing import convert_file, import_command
+from nssf.cli.importing import import_command
+from nssf.loading import import_file
 from shared.loading import ConfigError
 from shared.wire.identifiers import Plmn
 
@@ -23,7 +24,7 @@ def test_the_file_and_the_warnings_go_to_different_streams(edited):
 def test_an_empty_file(tmp_path):
     (tmp_path / "nssf.yaml").touch()
     with pytest.raises(ConfigError, match=r"nssf\.yaml: is empty"):
-        convert_file(tmp_path / "nssf.yaml")
+        import_file(tmp_path / "nssf.yaml")
 
 
 def test_a_bad_plmn_gets_the_fix(edited):
@@ -43,18 +44,18 @@ def test_no_name_is_resolved(imported, monkeypatch, name):
 @pytest.mark.parametrize(("encoding", "line_end"), [("utf-8-sig", "\r\n"), ("utf-16", "  \r\n")])
 def test_as_windows_saves_it(edited, name, encoding, line_end):
     path = edited(name)
-    clean = convert_file(path, PLMNS)
+    clean = import_file(path, PLMNS)
     path.write_bytes(path.read_text().replace("\n", line_end).encode(encoding))
-    assert convert_file(path, PLMNS) == clean
+    assert import_file(path, PLMNS) == clean
 
 
 @pytest.mark.parametrize(
     ("name", "old", "new", "message"),
     [
-        ("sd-core", "", "", "names no PLMN; .* --plmn 001-01"),
+        ("sd-core", "webuiUri", "other", "names no PLMN; .* --plmn 001-01"),
         ("sd-core", "configuration:", "data:", "is not an NSSF's file"),
         ("sd-core", "configuration:", "plmns:", "already a network file"),
-        ("sd-core", "nsiList:", "nsis:", "lists no slice"),
+        ("open5gs-2.6", "nsi:", "nsis:", "lists no slice"),
         ("sd-core", "POD_IP", "{{ .Values.ip }}", ":5: .*template"),
         ("sd-core", "scheme: http", "scheme: ftp", ":5: scheme: 'ftp' is neither"),
         ("open5gs", "sd: 80", "sd: 1000000", ":23: sd: '1000000' is not hex"),
@@ -68,4 +69,4 @@ def test_as_windows_saves_it(edited, name, encoding, line_end):
 )
 def test_what_cannot_be_imported(edited, name, old, new, message):
     with pytest.raises(ConfigError, match=message):
-        convert_file(edited(name, old, new))
+        import_file(edited(name, old, new))

@@ -10,6 +10,7 @@ def test_an_older_file_is_decimal(imported):
     assert result.instances("sst128-0000c8") == [("3", "http://127.0.0.40:7000")]
     assert result.file.areas["area-1"].tacs == (range(0xA000, 0xA001),)
     assert result.file.nssf.compat.decimal_ids
+    assert result.file.nssf.compat.ignore_sd
     assert "engine: hypercorn" in result.text
     assert result.warned(3, "200 is read as decimal")
 
@@ -44,6 +45,20 @@ def test_the_amf_set_gets_the_standard_form(imported):
     assert result.warned(14, "now 999-70-80-011")
 
 
+@pytest.mark.parametrize(
+    ("written", "name"),
+    [("999-70-128-02", "999-70-80-002"), ("999-70-1-1023", "999-70-01-3ff"), ("999-70-80-011", "999-70-80-011")],
+)
+def test_an_amf_set_in_decimal(imported, written, name):
+    assert list(imported("oai", "core.mcc999.mnc70.regionid128.setid17.example", written).file.amf_sets) == [name]
+
+
+def test_a_common_file_with_no_nrf_gets_the_default(imported, edited):
+    result = imported("oai", oai_config=edited("oai-config", "  nrf: {host: nrf.example, sbi: {port: 8080}}\n", ""))
+    assert result.file.nssf.nrf == ("http://oai-nrf:80",)
+    assert result.warned(2, "OAI's default, oai-nrf")
+
+
 def test_an_amf_set_with_a_name_of_its_own_is_left_out(imported):
     result = imported("oai", "regionid128", "north")
     assert result.file.amf_sets == {}
@@ -54,8 +69,8 @@ def test_the_listener_and_the_nrf_come_from_the_common_file(imported, edited):
     assert imported("oai").warned(1, "--oai-config")
     settings = imported("oai", oai_config=edited("oai-config")).file.nssf
     assert (str(settings.listen), settings.advertise) == ("0.0.0.0:8081", "nssf.example")
-    assert settings.nrf == "http://nrf.example:8080"
-    assert imported("oai", oai_config=edited("oai-config", "yes", "yes, nssf: no")).file.nssf.nrf is None
+    assert settings.nrf == ("http://nrf.example:8080",)
+    assert imported("oai", oai_config=edited("oai-config", "yes", "yes, nssf: no")).file.nssf.nrf == ()
 
 
 def test_the_two_files_mixed_up(imported, edited):

@@ -1,6 +1,9 @@
 from pathlib import Path
 
+import pytest
+
 from nssf.settings import CompatSettings, NssfTls
+from shared.loading import ConfigError
 from shared.wire.identifiers import Plmn
 
 SECOND_SLICE = "        - uri: http://127.0.0.42:7000\n"
@@ -38,11 +41,12 @@ def test_the_whole_file(imported):
         '  advertise: "nssf.example:7001"',
         '  nrf: "http://127.0.0.40:7000"',
         '  scp: "http://127.0.0.41:7000"',
+        "  # granian is faster; only hypercorn takes the unescaped queries of OAI's AMF.",
+        "  engine: granian",
     ]
     assert result.file.nssf.compat == CompatSettings()  # its AMF rejects the device on an empty answer
-    assert result.warned(1, "logger: left out")
     assert result.warned(23, "read as hex, 000080")
-    assert len(result.warnings) == 2
+    assert len(result.warnings) == 1
 
 
 def test_a_given_plmn_goes_first(imported):
@@ -68,10 +72,46 @@ def test_a_peer_that_was_not_verified(imported):
     assert result.warned(16, "not checked")
 
 
-def test_an_scp_alone_gets_the_nrf_of_the_first_slice(imported):
+def test_an_scp_alone_is_left_to_find_the_nrf(imported):
     result = imported("open5gs", "      nrf:\n        - uri: http://127.0.0.40:7000\n", "")
-    assert (result.file.nssf.nrf, result.file.nssf.scp) == ("http://127.0.0.40:7000", "http://127.0.0.41:7000")
-    assert result.warned(3, "guessed the NRF")
+    assert (result.file.nssf.nrf, result.file.nssf.scp) == ((), "http://127.0.0.41:7000")
+
+
+@pytest.mark.parametrize(
+    ("address", "advertise"), [("NSSF.core.example", "nssf.core.example"), ("nssf", "nssf"), ("127.0.0.44", None)]
+)
+def test_a_listener_with_a_name_advertises_it(imported, address, advertise):
+    result = imported("open5gs", "127.0.0.44", address, "        advertise: nssf.example:7001\n", "")
+    assert result.file.nssf.advertise == advertise
+
+
+@pytest.mark.parametrize(
+    "section",
+    [
+        "amf: {plmn_support: [{plmn_id: PLMN, s_nssai: [{sst: 1}]}], amf_name: a}",
+        "nrf: {serving: [{plmn_id: PLMN}], sbi: {server: []}}",
+    ],
+)
+def test_a_file_that_all_functions_share(imported, section):
+    others = (
+        f"db_uri: mongodb://localhost\nsmf: {{mtu: 1400}}\n{section.replace('PLMN', '{mcc: 001, mnc: 01}')}\nlogger:"
+    )
+    result = imported(
+        "open5gs", "logger:", others, "  serving:\n    - plmn_id: {mcc: 999, mnc: 70}\n", "", "sd: 80", "sd: 000080"
+    )
+    assert (result.file.plmns, result.warnings) == ((Plmn("001", "01"),), [])
+
+
+def test_a_key_that_slipped_to_the_top_is_pointed_out(imported):
+    assert imported("open5gs", "logger:", "nsi:").warned(1, "nsi: left out")
+
+
+def test_a_build_placeholder_matters_only_in_a_key_that_is_read(imported):
+    assert len(imported("open5gs", "level: info", "file: @localstatedir@/log/nssf.log").file.slices) == 2
+    with pytest.raises(ConfigError, match=":8: cert: the placeholder @sysconfdir@ is not filled in"):
+        imported("open5gs", "  sbi:\n", TLS_DEFAULTS.replace("cert: /c,", "cert: @sysconfdir@/c,"))
+    with pytest.raises(ConfigError, match=":22: sst: '@SST@' is not an SST"):
+        imported("open5gs", "sst: 2", "sst: @SST@")
 
 
 def test_an_scp_that_the_nrf_was_not_reached_through(imported):
@@ -104,11 +144,33 @@ def test_a_repeated_nsi_key_adds_slices(imported):
     assert list(result.file.slices) == ["embb", "urllc-000080"]
 
 
-def test_of_two_slices_in_one_item_the_last_counts(imported):
-    result = imported("open5gs", SECOND_SLICE, "")
-    assert result.instances("urllc-000080") == [("1", "http://127.0.0.40:7000")]
-    assert list(result.file.slices) == ["urllc-000080"]
-    assert result.warned(19, "Each slice needs its own nsi item")
+@pytest.mark.parametrize(
+    "written",
+    [
+        "s_nssai: [{sst: 1, sd: 000001}, {sst: 3}]",
+        "s_nssai: {sst: 1, sd: 000001}\n          s_nssai: {sst: 3}",
+        "s_nssai: {sst: 1, sd: 000001, sst: 3, sd: ffffff}",
+    ],
+)
+def test_several_slices_in_one_item_are_each_served(imported, written):
+    result = imported("open5gs", "s_nssai:\n            sst: 1\n", f"{written}\n")
+    assert list(result.file.slices) == ["embb-000001", "miot", "urllc-000080"]
+    assert result.instances("embb-000001") == result.instances("miot") == [("1", "http://127.0.0.40:7000")]
+    assert result.warned(18, "lists 1-000001, 3, which Open5GS merged into 3")
+
+
+def test_a_slice_that_open5gs_served_keeps_its_nrf(imported):
+    result = imported("open5gs", "            sst: 1\n", "            [{sst: 2, sd: 80}, {sst: 1, sd: 1}]\n")
+    assert result.instances("urllc-000080") == [("2", "http://127.0.0.42:7000")]
+
+
+def test_a_dash_before_both_sst_and_sd_is_one_slice(imported):
+    assert list(imported("open5gs", "sst: 2", "- sst: 2", "sd: 80", "- sd: 80").file.slices) == ["embb", "urllc-000080"]
+
+
+def test_repeated_keys_that_do_not_pair_up(imported):
+    with pytest.raises(ConfigError, match=r":21: s_nssai: .*give each slice its own nsi item"):
+        imported("open5gs", "sst: 2", "sst: 2\n            sst: 3")
 
 
 def test_of_two_items_for_one_slice_the_first_counts(imported):
@@ -136,7 +198,7 @@ def test_the_layout_before_2_7(imported):
     assert result.instances("embb") == [("1", "http://127.0.0.40:7000")]
     assert result.instances("miot-00abcd") == [("2", "http://[::1]:80")]
     settings = result.file.nssf
-    assert (str(settings.listen), settings.nrf, settings.tls) == ("127.0.0.44:7000", "http://127.0.0.40:7000", None)
+    assert (str(settings.listen), settings.nrf, settings.tls) == ("127.0.0.44:7000", ("http://127.0.0.40:7000",), None)
     assert result.warned(16, "one address is used")
 
 

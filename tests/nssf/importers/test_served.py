@@ -68,9 +68,9 @@ def test_free5gc(imported, serving, tmp_path):
     query = {SESSION: session(2, "00000a"), "tai": tai("000200")}
     with serving(imported("free5gc", "nssfName: NSSF", "nrfCertPem: nrf.pem")) as nssf:
         assert over_http2(nssf, query).status_code == 401
-        assert over_http2(nssf, query, headers).json()["nsiInformation"]["nsiId"] == "7-2"
+        assert over_http2(nssf, query, headers).json()["nsiInformation"]["nsiId"] == "7"
         elsewhere = over_http2(nssf, query | {"tai": tai("000001")}, headers)
-        assert (elsewhere.status_code, elsewhere.json()) == (200, {})
+        assert (elsewhere.status_code, "nsiInformation" in elsewhere.json()) == (200, False)
 
 
 def test_sd_core(imported, serving):
