@@ -4,7 +4,7 @@ from importlib import resources
 
 import uvloop
 
-from nssf.cli import admin, explain, importing
+from nssf.cli import admin, doctor, explain, importing
 from nssf.cli.definition import NSSF
 from nssf.settings import NssfFile
 from shared.cli.admin import health_command, reload_command
@@ -23,6 +23,7 @@ def main() -> None:
     Examples:
       nssf init && nssf serve
       nssf import /etc/open5gs/nssf.yaml --plmn 999-70 > network.yaml
+      nssf doctor /etc/open5gs gnb.yaml ue.yaml
       nssf explain --tai 001-01-000001 --requested 1,2-000001
     """
 
@@ -41,6 +42,7 @@ for command in (
     reload_command(NSSF),
     health_command(NSSF),
     importing.import_command,
+    doctor.doctor,
     explain.explain,
     admin.status,
     admin.disable,

@@ -1,0 +1,1 @@
+"""Compares the PLMNs, TACs, S-NSSAIs and DNNs in the files of a core, its gNBs and its UEs."""
