@@ -16,7 +16,7 @@ from datetime import UTC, datetime
 
 from shared.settings import LogSettings
 
-_OURS = ("shared", "nssf", "snsce", "testbed", "audit", "refusal")
+_OURS = ("shared", "nssf", "snsce", "ursp", "testbed", "audit", "refusal")
 _CONTROL = re.compile("[\0-\x1f\x7f-\x9f\u2028\u2029]")
 
 

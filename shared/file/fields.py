@@ -13,7 +13,7 @@ from urllib.parse import urlsplit
 from shared.wire.identifiers import AMF_SET_PATTERN, UUID_PATTERN, Plmn, Snssai, parse_24_bits
 
 KeyPath = tuple[str | int, ...]
-SERVER_SECTIONS = ("nssf", "snsce")
+SERVER_SECTIONS = ("nssf", "snsce", "ursp")
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,7 @@ def core(
     ca: Path | None,
     client_ca: Path | None,
 ) -> None:
-    """Run the mock NEF, PCF and token issuer until Ctrl-C.
+    """Run the mock NEF, PCF, AMF and token issuer until Ctrl-C.
 
     With a file it knows that file's UEs and groups; without, every GPSI that starts with msisdn-1555.
 

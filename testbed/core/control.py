@@ -1,25 +1,25 @@
-"""The mock core's levers, under /control. They need no token."""
+"""The routes under /control, which change and show the mock core. They need no token."""
 
 from msgspec import Struct
 from quart import Blueprint, Response
 
 from shared.http.app import json_response, no_content, read_json
-from testbed.core.faults import Fault, Faults
-from testbed.core.nef import Nef
-from testbed.core.pcf import Pcf
-from testbed.core.subscribers import Subscribers, UeState
+from testbed.core.faults import FaultInjector, NefFault
+from testbed.core.nef import MockNef
+from testbed.core.pcf import MockPcf
+from testbed.core.subscribers import MockSubscribers, UeState
 
 
 class _Ue(Struct, forbid_unknown_fields=True):
     state: UeState
 
 
-def control(subscribers: Subscribers, nef: Nef, pcf: Pcf, faults: Faults) -> Blueprint:
+def control_routes(subscribers: MockSubscribers, nef: MockNef, pcf: MockPcf, faults: FaultInjector) -> Blueprint:
     routes = Blueprint("control", __name__, url_prefix="/control")
 
     @routes.post("/faults")
     async def add_fault() -> Response:
-        faults.add(await read_json(Fault))
+        faults.add(await read_json(NefFault))
         return no_content()
 
     @routes.delete("/faults")
@@ -39,7 +39,7 @@ def control(subscribers: Subscribers, nef: Nef, pcf: Pcf, faults: Faults) -> Blu
 
     @routes.get("/subscriptions")
     async def subscriptions() -> Response:
-        """Of every AF, whatever faults are set."""
+        """Lists those of every AF, whatever faults are set."""
         return json_response(list(pcf.subscriptions.values()))
 
     @routes.get("/calls")
@@ -48,7 +48,7 @@ def control(subscribers: Subscribers, nef: Nef, pcf: Pcf, faults: Faults) -> Blu
 
     @routes.delete("/calls")
     async def take_calls() -> Response:
-        """Gives what it forgets, so that a caller who polls misses none."""
+        """Returns the calls that it forgets, so that a caller who polls misses none."""
         taken = json_response(list(nef.calls))
         nef.calls.clear()
         return taken

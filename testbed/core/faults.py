@@ -12,7 +12,7 @@ from quart import Response
 from shared.wire.problem import Problem
 
 
-class Fault(Struct, rename="camel", forbid_unknown_fields=True):
+class NefFault(Struct, rename="camel", forbid_unknown_fields=True):
     """`refuse` answers `status` and does nothing; `stall` acts after `seconds`; `drop` acts, and keeps its reply."""
 
     kind: Literal["refuse", "stall", "drop"]
@@ -26,22 +26,24 @@ class Fault(Struct, rename="camel", forbid_unknown_fields=True):
     seconds: Annotated[float, Meta(ge=0, le=3600)] = 30
 
 
-class Faults:
+class FaultInjector:
+    """Holds the faults that are set, and applies them to the mock NEF's calls."""
+
     def __init__(self) -> None:
-        self._armed: list[tuple[Fault, random.Random]] = []
+        self._faults: list[tuple[NefFault, random.Random]] = []
         self._cleared = asyncio.Event()
 
-    def add(self, fault: Fault) -> None:
-        self._armed.append((fault, random.Random(fault.seed)))
+    def add(self, fault: NefFault) -> None:
+        self._faults.append((fault, random.Random(fault.seed)))
 
     def clear(self) -> None:
         """Calls that are held go on at once."""
-        self._armed.clear()
+        self._faults.clear()
         self._cleared.set()
         self._cleared = asyncio.Event()
 
     async def around(self, method: str, target: str, act: Callable[[], Awaitable[Response]]) -> Response:
-        if not (fault := self._strike(method, target)):
+        if not (fault := self._matching(method, target)):
             return await act()
         if fault.kind == "refuse":
             headers = {} if fault.retry_after is None else {"retry-after": str(fault.retry_after)}
@@ -54,10 +56,10 @@ class Faults:
         await self._hold(fault.seconds)
         raise Problem(504, "INJECTED_FAULT", "the mock NEF was told to drop its reply")
 
-    def _strike(self, method: str, target: str) -> Fault | None:
-        for fault, dice in self._armed:
+    def _matching(self, method: str, target: str) -> NefFault | None:
+        for fault, generator in self._faults:
             applies = fault.method in (None, method) and fault.target in (None, target) and fault.times != 0
-            if applies and dice.random() < fault.chance:
+            if applies and generator.random() < fault.chance:
                 fault.times = fault.times and fault.times - 1
                 return fault
         return None

@@ -10,24 +10,22 @@ import msgspec
 from joserfc import jwt
 from joserfc.errors import JoseError
 from joserfc.jwk import KeySet
-from msgspec.structs import replace
 from quart import Blueprint, Response, request
 
 from shared.http.app import json_response, no_content, read_body
 from shared.tokens.bearer import bearer_token, insufficient_scope, invalid_token
 from shared.wire.decoding import convert, parse_json
-from shared.wire.features import common_features
-from shared.wire.problem import Problem, bad_input
-from testbed.core.faults import Faults
-from testbed.core.pcf import Pcf
-from testbed.core.subscribers import Subscribers
-from testbed.core.wire import AF_GUIDE_URSP, AF_NOTIFICATIONS, Subscription
+from shared.wire.problem import Problem
+from snsce.wire.geography import GeographicalArea
+from testbed.core.faults import FaultInjector
+from testbed.core.pcf import MockPcf
+from testbed.core.subscribers import MockSubscribers
 from testbed.issuer.issuer import Issuer
+from ursp.rules.subscriptions import created, no_such_subscription, replaced
+from ursp.wire.service_parameter import API_NAME, ServiceParameterData
 
-_API = "3gpp-service-parameter"
 
-
-class Call(msgspec.Struct):
+class NefCall(msgspec.Struct):
     """A request as it came. Its status is 0 until it is answered."""
 
     method: str
@@ -37,15 +35,19 @@ class Call(msgspec.Struct):
     status: int = 0
 
 
-class Nef:
-    def __init__(self, subscribers: Subscribers, pcf: Pcf, faults: Faults, issuer: Issuer | None) -> None:
+class MockNef:
+    """Checks subscriptions as the URSP server does, keeps them in memory, and misbehaves when told to."""
+
+    def __init__(
+        self, subscribers: MockSubscribers, pcf: MockPcf, faults: FaultInjector, issuer: Issuer | None
+    ) -> None:
         """With an issuer, its tokens are required."""
-        self.calls: deque[Call] = deque(maxlen=20_000)
+        self.calls: deque[NefCall] = deque(maxlen=20_000)
         self._subscribers = subscribers
         self._pcf = pcf
         self._faults = faults
         self._keys = KeySet.import_key_set(issuer.jwks) if issuer else None  # type: ignore[arg-type]
-        self.blueprint = Blueprint("nef", __name__, url_prefix=f"/{_API}/v1/<af_id>/subscriptions")
+        self.blueprint = Blueprint("nef", __name__, url_prefix=f"/{API_NAME}/v1/<af_id>/subscriptions")
         self.blueprint.route("", methods=["GET", "POST"])(self._answer)
         self.blueprint.route("/<subscription_id>", methods=["GET", "PUT", "DELETE"])(self._answer)
 
@@ -55,7 +57,7 @@ class Nef:
         about = self._pcf.subscriptions.get((af_id, subscription_id))
         named = body.get("gpsi") or body.get("externalGroupId") if isinstance(body, dict) else None
         target = str(named or (about and (about.gpsi or about.external_group_id)) or "")
-        self.calls.append(call := Call(request.method, target, body, time.time()))
+        self.calls.append(call := NefCall(request.method, target, body, time.time()))
 
         async def act() -> Response:
             return self._on_one(af_id, subscription_id, body) if subscription_id else self._on_all(af_id, body)
@@ -73,35 +75,28 @@ class Nef:
             gpsis = {gpsi for listed in request.args.getlist("gpsis") for gpsi in listed.split(",")}
             mine = (entry for (owner, _), entry in self._pcf.subscriptions.items() if owner == af_id)
             return json_response([entry for entry in mine if not gpsis or entry.gpsi in gpsis])
-        subscription = convert(body, Subscription)
-        if not subscription.supp_feat:
-            raise bad_input("MANDATORY_IE_MISSING", "/suppFeat", "is missing")
-        features = common_features(subscription.supp_feat, AF_GUIDE_URSP | AF_NOTIFICATIONS)
         subscription_id = secrets.token_hex(8)
-        link = f"{request.host_url}{_API}/v1/{quote(af_id, safe='')}/subscriptions/{subscription_id}"
-        subscription = replace(subscription, supp_feat=f"{features:x}", link=link)
+        link = f"{request.host_url}{API_NAME}/v1/{quote(af_id, safe='')}/subscriptions/{subscription_id}"
+        subscription = created(convert(body, ServiceParameterData), link)
         self._store(af_id, subscription_id, subscription)
         return json_response(subscription, 201, {"location": link})
 
     def _on_one(self, af_id: str, subscription_id: str, body: object) -> Response:
         if not (held := self._pcf.subscriptions.get((af_id, subscription_id))):
-            raise Problem(404, "SUBSCRIPTION_NOT_FOUND", "there is no such subscription")
+            raise no_such_subscription()
         if request.method == "DELETE":
             del self._pcf.subscriptions[af_id, subscription_id]
             return no_content()
         if request.method == "PUT":
-            update = convert(body, Subscription)
-            if (update.target, update.af_service_id) != (held.target, held.af_service_id):
-                raise Problem(403, "MODIFICATION_NOT_ALLOWED", "an update may not change the target or the service")
-            held = replace(update, supp_feat=held.supp_feat, link=held.link)
+            held = replaced(held, convert(body, ServiceParameterData))
             self._store(af_id, subscription_id, held)
         return json_response(held)
 
-    def _store(self, af_id: str, subscription_id: str, subscription: Subscription) -> None:
-        needed = AF_GUIDE_URSP | (AF_NOTIFICATIONS if subscription.notification_destination else 0)
-        if common_features(subscription.supp_feat, needed) != needed:
-            reason = "must have AfGuideURSP (6), and AfNotifications (3) for a callback"
-            raise bad_input("MANDATORY_IE_INCORRECT", "/suppFeat", reason)
+    def _store(self, af_id: str, subscription_id: str, subscription: ServiceParameterData) -> None:
+        # Unlike the URSP server, it takes areas, as an operator's NEF with a map of the cells would.
+        for rule in subscription.ursp_guidance:
+            for route in rule.route_sel_param_sets:
+                convert(route.spatial_validity_areas, list[GeographicalArea])
         if subscription.gpsi and self._subscribers.state(subscription.gpsi) == "unknown":
             raise Problem(404, "USER_NOT_FOUND", "the core has no such UE")
         if subscription.external_group_id and subscription.external_group_id not in self._subscribers.groups:
@@ -117,5 +112,5 @@ class Nef:
             raise invalid_token("is missing, or is not this issuer's") from None
         if claims["exp"] < time.time():
             raise invalid_token("has expired")
-        if claims["client_id"] != "snsce" or claims["scope"] not in ("", _API):
-            raise insufficient_scope(f"the token must be the client snsce's, for {_API}")
+        if claims["client_id"] != "snsce" or claims["scope"] not in ("", API_NAME):
+            raise insufficient_scope(f"the token must be the client snsce's, for {API_NAME}")

@@ -12,26 +12,29 @@ from shared.http.client import HttpClient, Unreachable
 from shared.logs import RateLimitedLogger
 from shared.running import backoff
 from shared.wire.problem import Problem
-from testbed.core import ursp
-from testbed.core.subscribers import Subscribers
-from testbed.core.wire import Subscription
+from testbed.core.subscribers import MockSubscribers
+from ursp.rules.policy import RouteDefaults, build_policy, match_all_rule
+from ursp.wire.route_selection import encode_rule
+from ursp.wire.service_parameter import ServiceParameterData
 
 _BYTES = "application/octet-stream"
-_COURIERS = 8
+_SENDERS = 8
 _ATTEMPTS = 3
 _undelivered = RateLimitedLogger(__name__, logging.WARNING, per_second=1)
 
 
-class Pcf:
-    def __init__(self, subscribers: Subscribers, http: HttpClient) -> None:
-        self.subscriptions: dict[tuple[str, str], Subscription] = {}  # by AF and ID, the latest last
+class MockPcf:
+    """Holds the mock NEF's subscriptions, shows the rules that they make, and reports them as delivered."""
+
+    def __init__(self, subscribers: MockSubscribers, http: HttpClient) -> None:
+        self.subscriptions: dict[tuple[str, str], ServiceParameterData] = {}  # by AF and ID, the latest last
         self._subscribers = subscribers
         self._http = http
         self._outbox: asyncio.Queue[tuple[str, list[dict[str, object]], int]] = asyncio.Queue()
         self.blueprint = Blueprint("pcf", __name__)
         self.blueprint.get("/pcf/ues/<gpsi>/ursp")(self._get_ursp)
 
-    def provision(self, af_id: str, subscription_id: str, subscription: Subscription) -> None:
+    def provision(self, af_id: str, subscription_id: str, subscription: ServiceParameterData) -> None:
         self.subscriptions.pop((af_id, subscription_id), None)
         self.subscriptions[af_id, subscription_id] = subscription
         members = self._members(subscription)
@@ -55,15 +58,15 @@ class Pcf:
                 if subscription.gpsi:
                     del self.subscriptions[name]
 
-    def couriers(self) -> list[Coroutine[Any, Any, None]]:
-        return [self._deliver() for _ in range(_COURIERS)]
+    def senders(self) -> list[Coroutine[Any, Any, None]]:
+        return [self._deliver() for _ in range(_SENDERS)]
 
-    def _members(self, subscription: Subscription) -> tuple[str, ...]:
+    def _members(self, subscription: ServiceParameterData) -> tuple[str, ...]:
         if subscription.gpsi:
             return (subscription.gpsi,)
         return self._subscribers.groups.get(subscription.external_group_id, ())
 
-    def _notify(self, subscription: Subscription, reports: Iterable[dict[str, Any]]) -> None:
+    def _notify(self, subscription: ServiceParameterData, reports: Iterable[dict[str, Any]]) -> None:
         body = [{"subscription": subscription.link, **report} for report in reports]
         if body and subscription.notification_destination:
             self._outbox.put_nowait((subscription.notification_destination, body, 1))
@@ -85,11 +88,14 @@ class Pcf:
     async def _get_ursp(self, gpsi: str) -> Response:
         if self._subscribers.state(gpsi) == "unknown":
             raise Problem(404, "USER_NOT_FOUND", "the core has no such UE")
-        latest_first = reversed(self.subscriptions.values())
-        applying = [entry for entry in latest_first if entry.any_ue_ind or gpsi in self._members(entry)]
-        applying.sort(key=lambda entry: (not entry.gpsi, entry.any_ue_ind))  # the more specific first
-        rules = ursp.rules_from(applying, self._subscribers.default_slice)
-        encoded = ursp.encode(rules)
+        applying = {
+            subscription_id: entry
+            for (_, subscription_id), entry in reversed(self.subscriptions.items())
+            if entry.any_ue_ind or gpsi in self._members(entry)
+        }
+        defaults = RouteDefaults(self._subscribers.default_slice)
+        rules = build_policy(applying, defaults).rules or [match_all_rule(defaults)]
+        encoded = b"".join(map(encode_rule, rules))
         if request.headers.get("accept") == _BYTES:
             return Response(encoded, content_type=_BYTES)
         return json_response({"gpsi": gpsi, "rules": rules, "hex": encoded.hex()})

@@ -13,11 +13,12 @@ from shared.http.serve import listen, serving
 from shared.running import SignalHandlers, background
 from shared.settings import Address, ClientTls, LogSettings, ServerTls, is_loopback
 from snsce.settings import SnsceFile
-from testbed.core.control import control
-from testbed.core.faults import Faults
-from testbed.core.nef import Nef
-from testbed.core.pcf import Pcf
-from testbed.core.subscribers import Subscribers
+from testbed.core.amf import MockAmf
+from testbed.core.control import control_routes
+from testbed.core.faults import FaultInjector
+from testbed.core.nef import MockNef
+from testbed.core.pcf import MockPcf
+from testbed.core.subscribers import MockSubscribers
 from testbed.issuer.issuer import Issuer
 
 _DEFAULT = Address("127.0.0.1", 8090)
@@ -43,11 +44,14 @@ async def serve(
 
     async with contextlib.AsyncExitStack() as stack:
         listener = stack.enter_context(listen(address))
-        subscribers, faults = Subscribers(file), Faults()
-        pcf = Pcf(subscribers, await stack.enter_async_context(HttpClient("NEF-testbed", tls=calling)))
-        nef = Nef(subscribers, pcf, faults, issuer if oauth else None)
+        subscribers, faults = MockSubscribers(file), FaultInjector()
+        http = await stack.enter_async_context(HttpClient("NEF-testbed", tls=calling))
+        pcf = MockPcf(subscribers, http)
+        amf = MockAmf(http, await stack.enter_async_context(HttpClient("AMF-testbed", http2=True, tls=calling)))
+        nef = MockNef(subscribers, pcf, faults, issuer if oauth else None)
         app = make_app("testbed")
-        for routes in (issuer.blueprint, nef.blueprint, pcf.blueprint, control(subscribers, nef, pcf, faults)):
+        control = control_routes(subscribers, nef, pcf, faults)
+        for routes in (issuer.blueprint, nef.blueprint, pcf.blueprint, amf.blueprint, control):
             app.register_blueprint(routes)
         if ace_address:
             from testbed.issuer.ace import serving_ace  # its libraries are loaded only if they are wanted
@@ -56,11 +60,11 @@ async def serve(
             click.echo(f"ACE tokens: coaps://{ace_address}/token")
             if not ace:
                 click.echo(f"export ACE_KEY={issuer.ace_key.hex()}")
-        await stack.enter_async_context(background(*pcf.couriers()))
+        await stack.enter_async_context(background(*pcf.senders()))
         await stack.enter_async_context(serving(AdmissionMiddleware(app), listener, tls))
         stack.callback(faults.clear)
         url = address.url(secure=bool(tls))
-        click.echo(f"NEF and PCF: {url}\nIssuer {issuer.name!r}: {url}/token, {url}/jwks")
+        click.echo(f"NEF, PCF and AMF: {url}\nIssuer {issuer.name!r}: {url}/token, {url}/jwks")
         if not secret:
             click.echo(f"export TESTBED_SECRET={issuer.secret}")
         await signals.stop.wait()

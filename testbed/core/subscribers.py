@@ -1,4 +1,4 @@
-"""Which UEs and groups exist: what a real core asks its UDM."""
+"""The UEs and groups that exist, which a real core learns from its UDM."""
 
 from typing import Literal
 
@@ -9,7 +9,9 @@ from snsce.settings import SnsceFile
 UeState = Literal["reachable", "unreachable", "unknown"]
 
 
-class Subscribers:
+class MockSubscribers:
+    """The UEs and groups that the mock NEF knows, and whether each UE can be reached."""
+
     def __init__(self, file: SnsceFile | None) -> None:
         services = list(file.snsce.services.values()) if file else []
         self.default_slice = next(iter(file.slices.values())).snssai if file else Snssai(1)

@@ -12,10 +12,10 @@ from nssf.selection.shorthand import QueryShorthand
 from nssf.services.switches import SwitchRequest, SwitchResult
 from shared.http.client import HttpClient
 from snsce.client import Client, Credentials
-from testbed.core.ursp import Rule
 from testbed.demo.amf import DemoAmf
 from testbed.demo.answers import read
 from testbed.demo.servers import DemoEndpoints
+from ursp.wire.route_selection import RouteSelectionRule
 
 Value = TypeVar("Value")
 
@@ -32,7 +32,7 @@ class RuleSummary(NamedTuple):
 
 
 class _Policy(Struct):
-    rules: list[Rule]
+    rules: list[RouteSelectionRule]
 
 
 class DemoClients:

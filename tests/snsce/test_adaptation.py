@@ -41,7 +41,7 @@ async def test_a_request_ends_as_a_ursp_rule(server, core, method, root):
     }
     rule = core.ursp(gpsi(1))["rules"][0]
     assert rule["traffic"] == {"domainDescs": ["robots.example.com"]}
-    assert rule["routes"] == [{"snssai": FACTORY, "dnn": "factory", "precedence": 1}]
+    assert rule["routes"] == [{"snssai": FACTORY, "dnn": "factory", "precedence": 1, "pduSessType": "IPV4V6"}]
     assert server.request("DELETE", path).status_code == 204
     assert refusal(server.get("one")) == refusal(server.delete("one")) == (404, "RESOURCE_NOT_FOUND")
     assert server.guidance() == []

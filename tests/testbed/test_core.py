@@ -110,8 +110,9 @@ def test_pycrate_decodes_the_ursp(core):
     # pycrate 0.8 expects no length before an S-NSSAI and so cannot find its end; it is given the parts one by one.
     selection, snssai, dnn = rules[0]["RouteSelectDescList"][0]["Cont"].to_bytes(), SNSSAI(), RouteSelectDescComp()
     snssai.from_bytes(selection[2:6])
-    dnn.from_bytes(selection[6:])
+    dnn.from_bytes(selection[6:-2])
     assert (selection[:2], snssai["SST"].get_val(), snssai["SD"].get_val()) == (b"\2\4", 2, 1)
+    assert selection[-2:] == b"\x08\x03"  # the PDU session type IPv4v6
     assert dnn.get_val() == [4, [16, [[7, b"factory"], [7, b"example"]]]]
 
 

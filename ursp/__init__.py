@@ -1,0 +1,1 @@
+"""The URSP server: it takes guidance from AFs, and sends each device its URSP rules through the AMF."""

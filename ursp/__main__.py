@@ -1,0 +1,3 @@
+from ursp.cli import main
+
+main()

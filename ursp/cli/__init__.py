@@ -1,0 +1,44 @@
+"""The `ursp` command."""
+
+import uvloop
+
+from shared.cli.admin import health_command, reload_command
+from shared.cli.files import check_command, schema_command
+from shared.cli.program import program
+from shared.cli.server import serve_command
+from shared.cli.store import copy_store_command
+from shared.reloading import Reloader
+from ursp.cli import devices
+from ursp.cli.definition import URSP
+from ursp.settings import UrspFile
+
+
+@program("ursp")
+def main() -> None:
+    """The URSP server: it takes AFs' guidance (3GPP TS 29.522), and sends devices their rules through the AMF.
+
+    \b
+    Examples:
+      ursp check -c network.yaml
+      ursp serve -c network.yaml
+      ursp show -c network.yaml msisdn-15550100001
+    """
+
+
+def _run(reloader: Reloader[UrspFile]) -> None:
+    from ursp.server import run  # the other commands start sooner without it
+
+    uvloop.run(run(reloader))
+
+
+for command in (
+    serve_command(URSP, _run),
+    check_command(URSP, lambda file: f"devices: {len(file.ursp.ues)}, groups: {len(file.ursp.groups)}"),
+    schema_command(URSP, UrspFile),
+    reload_command(URSP),
+    health_command(URSP),
+    devices.show,
+    devices.resend,
+    copy_store_command,
+):
+    main.add_command(command)

@@ -1,0 +1,1 @@
+"""Transactions and background work: subscriptions, delivery and reports."""

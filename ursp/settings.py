@@ -1,0 +1,165 @@
+"""The `ursp` section of the network file."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Literal
+
+from shared.file.fields import ApiRoot, Bounds, Count, Parser, Seconds, TextOrEmpty, Uuid, Violation
+from shared.model.network import Network, SliceName
+from shared.settings import (
+    Address,
+    AdminSettings,
+    Capacity,
+    ClientTls,
+    Engine,
+    Listen,
+    LogSettings,
+    PathOrUrl,
+    ServerTls,
+    StoreLocation,
+    is_loopback,
+    missing_files,
+)
+from shared.wire.identifiers import Plmn
+from ursp.wire.service_parameter import API_NAME, DNN_PATTERN, GPSI_PATTERN, GROUP_PATTERN, SUPI_PATTERN
+
+DEFAULT_LISTEN = Address("127.0.0.1", 8090)
+
+
+def _matching(pattern: str, what: str, example: str) -> Parser:
+    def parse(text: str) -> str:
+        if not re.fullmatch(pattern, text):
+            raise ValueError(f"{text!r} is not {what}; write it as {example}")
+        return text
+
+    return Parser(parse)
+
+
+_Gpsi = Annotated[str, _matching(GPSI_PATTERN, "a GPSI", "msisdn-15550100001 or extid-name@example.com")]
+_Supi = Annotated[str, _matching(SUPI_PATTERN, "a SUPI", "imsi-001010000000001")]
+_GroupId = Annotated[str, _matching(GROUP_PATTERN, "an external group ID", "name@example.com")]
+_Dnn = Annotated[str, _matching(DNN_PATTERN, "a DNN", "internet")]
+
+
+@dataclass(frozen=True, kw_only=True)
+class NfAddress:
+    """Where a network function is."""
+
+    url: Annotated[ApiRoot, "Its root URL, as http://127.0.0.18:8000."]
+
+
+@dataclass(frozen=True, kw_only=True)
+class AfAuth:
+    """The keys and claims that AFs' access tokens are checked against."""
+
+    issuer: Annotated[str, "The `iss` that a token must have."]
+    jwks: Annotated[PathOrUrl, "The issuer's keys: a JWKS at a path or a URL, or a PEM file."]
+    audience: Annotated[str, "The `aud` that a token must have."] = "ursp"
+    scope: Annotated[TextOrEmpty, 'A token that has scopes must have this one. "": any will do.'] = API_NAME
+
+    def violations(self) -> Iterator[Violation]:
+        return missing_files(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DefaultRoute:
+    """Where the last rule, which matches all traffic, sends it."""
+
+    slice: Annotated[SliceName | None, "The slice's name. Absent: the first of slices."] = None
+    dnn: Annotated[_Dnn | None, "The data network. Absent: the one that the core chooses."] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class DeliveryTimers:
+    """How long the server waits for devices and peers."""
+
+    reply: Annotated[Seconds, "Seconds to wait for a device's answer before sending again (T3501)."] = 8
+    poll: Annotated[float, Bounds(0.01, 30), "The most seconds between tries to reach a device or an AF."] = 30
+    request: Annotated[Seconds, "Seconds to wait for each answer of the AMF, the NRF, the UDM or an AF."] = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class UrspSettings:
+    """The `ursp` section."""
+
+    listen: Annotated[Listen, "The address that AFs call, and that the AMF calls back."] = DEFAULT_LISTEN
+    url: Annotated[ApiRoot | None, "How the AMF reaches this server. Absent: listen."] = None
+    tls: Annotated[ServerTls | None, "When present, the listener speaks TLS."] = None
+    auth: Annotated[AfAuth | None, "When present, AFs need access tokens. Required anywhere but on loopback."] = None
+    admin: Annotated[AdminSettings | None, "The listener of the metrics and `ursp reload`. Absent: none."] = None
+    store: StoreLocation = Path("ursp.db")
+    amf: Annotated[ApiRoot | NfAddress | None, "The AMF of every device. Absent: the UDM names each one's."] = None
+    nrf: Annotated[ApiRoot | NfAddress | None, "The NRF, which finds the UDM and AMFs and grants tokens."] = None
+    id: Annotated[Uuid | None, "Our NF instance ID at the NRF. Absent: derived from the host and listen."] = None
+    client_tls: Annotated[ClientTls | None, "For https URLs of the core, the token issuer and AFs' callbacks."] = None
+    ues: Annotated[dict[_Gpsi, _Supi], "GPSI to SUPI. For any other GPSI the UDM is asked, if there is an nrf."] = (
+        field(default_factory=dict)
+    )
+    groups: Annotated[dict[_GroupId, tuple[_Gpsi, ...]], "External group ID to its members, which are under ues."] = (
+        field(default_factory=dict)
+    )
+    default_route: Annotated[DefaultRoute, "Where traffic goes that no guidance matches."] = field(
+        default_factory=DefaultRoute
+    )
+    session_type: Annotated[
+        Literal["ipv4", "ipv6", "ipv4v6"], "The PDU session type of routes whose guidance names none."
+    ] = "ipv4v6"
+    timers: Annotated[DeliveryTimers, "How long to wait for devices and peers."] = field(default_factory=DeliveryTimers)
+    concurrency: Annotated[int, Bounds(1, 256), "Requests in progress at once to each AMF, NRF or UDM."] = 16
+    max_subscriptions: Annotated[Count, "How many subscriptions may exist, of all AFs together."] = 100_000
+    engine: Annotated[Engine, "The HTTP server."] = "granian"
+    capacity: Capacity = field(default_factory=Capacity)
+    log: LogSettings = field(default_factory=LogSettings)
+
+    @property
+    def root(self) -> str:
+        return self.url or self.listen.url(secure=bool(self.tls))
+
+    @property
+    def amf_url(self) -> str | None:
+        return self.amf.url if isinstance(self.amf, NfAddress) else self.amf
+
+    @property
+    def nrf_url(self) -> str | None:
+        return self.nrf.url if isinstance(self.nrf, NfAddress) else self.nrf
+
+    def violations(self) -> Iterator[Violation]:
+        if not (self.amf or self.nrf):
+            yield Violation((), 'needs amf or nrf; write amf: {url: "http://127.0.0.18:8000"}')
+        if not self.auth and not is_loopback(self.listen.host):
+            yield Violation(("listen",), "is not on loopback, so AFs need tokens; add auth, with issuer and jwks")
+        if self.listen.is_wildcard and not self.url:
+            yield Violation(("listen",), f"the AMF will send devices' answers to {self.root}; add url", warning=True)
+        if self.admin and self.admin.listen == self.listen:
+            yield Violation(("admin", "listen"), "is the same as ursp.listen; give it another port")
+        if self.amf and not (self.ues or self.nrf):
+            yield Violation((), "knows no device, so all guidance is refused; add ues or nrf", warning=True)
+        for name, members in self.groups.items():
+            for index, gpsi in enumerate(members):
+                if gpsi not in self.ues:
+                    yield Violation(("groups", name, index), f"{gpsi} is not under ues; add it there")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class UrspFile(Network):
+    """The network file as the URSP server reads it."""
+
+    ursp: Annotated[UrspSettings, "The URSP server: give amf and ues, or nrf."]
+
+    def home_plmn(self, supi: str) -> Plmn | None:
+        """The one of `plmns` that this IMSI starts with. An IMSI does not say how long its MNC is."""
+        homes = (plmn for plmn in self.plmns if supi.startswith(f"imsi-{plmn.mcc}{plmn.mnc}"))
+        return max(homes, key=lambda plmn: len(plmn.mnc), default=None)
+
+    def violations(self) -> Iterator[Violation]:
+        yield from super().violations()
+        for gpsi, supi in self.ursp.ues.items():
+            if supi.startswith("imsi-") and not self.home_plmn(supi):
+                message = f"{supi} is in none of plmns, and a device takes rules only from its home PLMN; add that"
+                yield Violation(("ursp", "ues", gpsi), message, warning=True)
+        route = self.ursp.default_route
+        chosen = self.slices.get(route.slice or next(iter(self.slices), ""))
+        if chosen and route.dnn and not chosen.has_dnn(route.dnn):
+            yield Violation(("ursp", "default_route", "dnn"), f"is not among the dnns of {chosen.name}; add it there")

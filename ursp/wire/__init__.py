@@ -1,0 +1,1 @@
+"""The messages that the server reads and writes: JSON, multipart and NAS."""
