@@ -185,6 +185,14 @@ class NssfSettings:
         SelfHealingSettings | None,
         "When present, even as {}, dead instances are taken out of service and load steers sessions.",
     ] = None
+    load_control: Annotated[
+        bool, "Tell consumers of our load and overload in headers, and slow down for peers that are overloaded."
+    ] = True
+    drain_time: Annotated[
+        float,
+        Bounds(0, 60),
+        "Seconds for which a stopping NSSF redirects consumers to another of its nf_set, if the NRF knows one.",
+    ] = 3
     capacity: Capacity = field(default_factory=Capacity)
     log: LogSettings = field(default_factory=LogSettings)
 

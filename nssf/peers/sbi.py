@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import time
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from typing import NamedTuple
 from urllib.parse import urlencode, urljoin, urlsplit
@@ -9,6 +10,8 @@ from urllib.parse import urlencode, urljoin, urlsplit
 import httpx
 import msgspec
 
+from nssf.peers.throttling import PeerThrottle
+from nssf.wire.load_control import OCI
 from shared.http.app import JSON
 from shared.http.client import HttpClient, Unreachable
 from shared.tokens.grant import TokenSource
@@ -48,7 +51,9 @@ class SbiClient:
         self.scp = scp
         self.nrfs = tuple(nrfs) or (("",) if scp else ())  # "": the SCP knows where it is
         self.nrf = next(iter(self.nrfs), None)  # the one that is asked first
+        self.obeys_overload = True
         self._client = client
+        self._throttle = PeerThrottle()
         # By service, and by the NRF that must issue the token, if any.
         self._tokens: dict[tuple[NfService, str | None], TokenSource] = {}
 
@@ -79,12 +84,17 @@ class SbiClient:
         content = body if body is None or isinstance(body, bytes) else msgspec.json.encode(body)
         fields = {**({"content-type": JSON} if content else {}), **(headers or {})}
         for _ in range(1 + _MAX_REDIRECTS):
+            peer = self._throttled_peer(url, service)
+            if peer and self._throttle.holds_back(peer, time.monotonic()):
+                raise Unreachable("it is overloaded, and has asked for fewer requests", sent=False)
             addresses = await guard(url) if guard else ()
             send = functools.partial(self._send, method, url, service, content, fields, addresses, limit)
             response = await send()
             if response.status_code == 401 and service and self.nrfs and not self._token_source(service, url):
                 self.use_tokens(service, self._issuer(service, url))
                 response = await send()
+            if peer and OCI in response.headers:
+                self._throttle.note(peer, response.headers[OCI], time.monotonic())
             if response.status_code not in (307, 308) or "location" not in response.headers:
                 return response
             url = _redirected(url, response.headers["location"])
@@ -107,6 +117,12 @@ class SbiClient:
         if _is_served(response := await ask(last)):
             self.nrf = last
         return response
+
+    def _throttled_peer(self, url: str, service: NfService | None) -> str | None:
+        """Requests to an NRF are never held back: they are few, and a missed one would look like a failure."""
+        if not self.obeys_overload or (service and service.nf_type == "NRF"):
+            return None
+        return "/".join(url.split("/")[:3]) if "://" in url else str(service)
 
     def _issuer(self, service: NfService, url: str) -> str | None:
         """One of our NRFs may trust only its own tokens. For any other producer, any of them will do."""

@@ -18,6 +18,7 @@ from typing import Any
 import uvloop
 
 from nssf.metrics import MetricValues, NssfMetrics, merged
+from nssf.peers.nf_set import SEARCH_SECONDS
 from nssf.server.worker import running_worker
 from nssf.settings import NssfFile
 from shared import logs
@@ -103,7 +104,8 @@ class _WorkerProcess:
     async def wait(self) -> None:
         if self._process:
             try:
-                await asyncio.wait_for(self._process.wait(), DRAIN_SECONDS + 2 * CLOSE_SECONDS)
+                handing_over = SEARCH_SECONDS + self.file.nssf.drain_time
+                await asyncio.wait_for(self._process.wait(), handing_over + DRAIN_SECONDS + 2 * CLOSE_SECONDS)
             except TimeoutError:
                 self._process.kill()
 

@@ -1,7 +1,9 @@
 """One serving process: its store, its state, the two services, and the background loops."""
 
+import asyncio
 import contextlib
 import gc
+import logging
 import socket
 import sys
 from collections.abc import AsyncIterator
@@ -10,9 +12,12 @@ from dataclasses import dataclass
 from nssf.api.app import service_app
 from nssf.api.availability import availability_routes
 from nssf.api.callbacks import callback_routes
+from nssf.api.draining import ES3XX
+from nssf.api.load_control import LoadControlMiddleware
 from nssf.api.selection import SelectionEndpoint
 from nssf.metrics import NssfMetrics
 from nssf.peers.home import HomeNssfClient
+from nssf.peers.nf_set import other_members
 from nssf.peers.own_address import OwnAddress
 from nssf.peers.relay import ReplacementRelay
 from nssf.peers.sbi import SbiClient
@@ -24,6 +29,7 @@ from nssf.settings import NssfFile
 from nssf.state.manager import StateManager
 from nssf.state.records import TABLES
 from shared import logs
+from shared.errors import Failure
 from shared.http.admission import AdmissionMiddleware
 from shared.http.client import HttpClient
 from shared.http.serve import serving
@@ -34,6 +40,8 @@ from shared.store import Store
 _SWITCH_SECONDS = 0.0005
 # With Python's 700, the requests in flight alone bring on a full collection every few seconds, which stalls them all.
 _ALLOCATIONS_PER_COLLECTION = 10_000
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -47,13 +55,31 @@ class Worker:
     own_address: OwnAddress
     authorizer: NfAuthorizer
     admission: AdmissionMiddleware
+    load_control: LoadControlMiddleware
 
     async def reload(self, file: NssfFile) -> None:
         verifier = self.authorizer.verifier_for(file)
         await self.manager.reload(file)
         self.authorizer.verifier = verifier
         self.admission.shedder.capacity = file.nssf.capacity
+        self.load_control.enabled = self.sbi.obeys_overload = file.nssf.load_control
         logs.configure(file.nssf.log)
+
+    async def hand_over(self) -> None:
+        """Before we stop, redirects consumers to the rest of our NF set for a while, since they cache our address."""
+        settings = self.manager.state.file.nssf
+        if not (settings.nf_set and settings.drain_time and self.sbi.nrfs):
+            return
+        await self.admission.drain(0)  # the readiness probe fails from now on
+        try:
+            members = await other_members(self.sbi, settings.nf_set, tuple(ES3XX))
+        except Failure as failure:
+            logger.warning("consumers are not redirected to another NSSF of the set: %s", failure)
+            return
+        if members:
+            self.load_control.redirect_to(members)
+            logger.info("redirecting consumers to %s", ", ".join(sorted({member.root for member in members})))
+            await asyncio.sleep(settings.drain_time)
 
 
 @contextlib.asynccontextmanager
@@ -85,14 +111,20 @@ async def running_worker(file: NssfFile, instance_id: str, listener: socket.sock
         )
         admission = AdmissionMiddleware(app, settings.capacity, metrics.note_not_admitted)
         selection = SelectionEndpoint(admission, manager, authorizer, homes, metrics)
+        load_control = LoadControlMiddleware(selection, admission.shedder, instance_id, enabled=settings.load_control)
+        sbi.obeys_overload = settings.load_control
         async with (
             contextlib.aclosing(homes),
             background(
                 forever("notifying", notifier.lead),
                 forever("following home NSSFs", relay.lead),
+                forever("measuring the load", load_control.follow_load),
                 forever("following validity windows", manager.follow_windows),
             ),
-            serving(admission, listener, settings.server_tls, settings.engine, selection),
+            serving(admission, listener, settings.server_tls, settings.engine, load_control),
         ):
             gc.freeze()  # so that no full collection walks the imported modules while selection waits
-            yield Worker(manager, metrics, availability, sbi, own_address, authorizer, admission)
+            yield (
+                worker := Worker(manager, metrics, availability, sbi, own_address, authorizer, admission, load_control)
+            )
+            await worker.hand_over()

@@ -51,6 +51,7 @@ def nf_profile(file: NssfFile, nf_id: str, root: str, address: str | None, *, as
         **names,
         **({f"{family}Addresses": [address]} if address else {}),
         **({"nfSetIdList": [file.nssf.nf_set]} if file.nssf.nf_set else {}),
+        **({"lcHSupportInd": True, "olcHSupportInd": True} if file.nssf.load_control else {}),
         # Deprecated for nfServiceList, but the only one that every NRF reads.
         "nfServices": services,
     }

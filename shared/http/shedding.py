@@ -16,6 +16,8 @@ class LoadShedder:
     def __init__(self, capacity: Capacity) -> None:
         self.capacity = capacity
         self.in_progress = 0
+        # Requests are counted only near the limit of concurrency, or where a rate is set.
+        self.admitted = self.refused = 0
         self._recent = 0.0  # a leaky bucket, which drains at the configured rate
         self._drained_at = time.monotonic()
 
@@ -26,14 +28,17 @@ class LoadShedder:
             return
         share = _share(scope)
         if self.in_progress >= concurrent * share:
+            self.refused += 1
             raise try_later(503, "NF_CONGESTION", f"the limit of {concurrent} requests in progress is reached")
         if rate is not None:
             now = time.monotonic()
             self._recent = max(0, self._recent - (now - self._drained_at) * rate)
             self._drained_at = now
             if self._recent + 1 > max(1, rate * share):
+                self.refused += 1
                 raise try_later(429, "NF_CONGESTION_RISK", f"the limit of {rate} requests a second is reached")
             self._recent += 1
+        self.admitted += 1
 
 
 def _share(scope: Scope) -> float:

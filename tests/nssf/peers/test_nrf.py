@@ -3,6 +3,8 @@ from urllib.parse import parse_qsl
 
 import httpx
 
+from tests.support.commands import run
+from tests.support.mock_nf import MockNf
 from tests.support.nssf import Nssf
 from tests.support.openapi import assert_fits, needs_openapi
 from tests.support.queries import AMF, plmn
@@ -120,3 +122,36 @@ async def test_with_only_an_scp_everything_goes_through_it(tmp_path, peer):
             "requester-plmn-list": '[{"mcc":"001","mnc":"01"}]',
             "target-plmn-list": '[{"mcc":"208","mnc":"93"}]',
         }
+
+
+async def test_the_nrf_that_the_scp_found_is_named(tmp_path, peer):
+    nrf, found = Nrf(), "http://127.0.0.10:7777"
+    peer.answer = lambda seen: (
+        (*nrf(seen), {"location": f"{found}{seen.path}/7"}) if seen.method == "POST" else nrf(seen)
+    )
+    with Nssf(tmp_path, scp=peer.url) as nssf:
+        location = f"{found}, through the SCP {peer.url}"
+        await eventually(lambda: f"registered with is at {location}" in nssf.output())
+        assert f"NRF: registered (at {location})" in run("nssf", "status", "-c", nssf.path).stdout
+
+
+async def test_several_nrfs(tmp_path, peer):
+    """TS 29.510 clause 5.2.2.2.2 with each, and TS 29.500 clause 6.4.2.1 when one fails."""
+    peer.answer = first = Nrf(oauth=True)
+    with MockNf(second := Nrf(oauth=True)) as spare, Nssf(tmp_path, nrf=[peer.url, spare.url]) as nssf:
+        second.token = "its-own"
+        # An empty search result would send us to the home NSSF's default name, which is outside this machine.
+        spare.answer = lambda seen: 500 if "nnrf-disc" in seen.path else second(seen)
+        await eventually(lambda: [each["state"] for each in nssf.status()["nrfs"]] == ["registered"] * 2)
+        assert [each["location"] for each in nssf.status()["nrfs"]] == [peer.url, spare.url]
+
+        peer.answer = lambda _: 503
+        nssf.select(home="208-93", pdu={"snssai": "1", "roaming": "HOME_ROUTED_ROAMING", "home": "1"})
+        assert spare.requests("GET", "/nnrf-disc")[-1].headers["authorization"] == "Bearer its-own"
+        await eventually(lambda: "503" in nssf.status()["nrfs"][0]["state"])
+        assert (nssf.status()["nrf"], nssf.metric("nssf_nrf_registered")) == ("registered", 1)
+
+        first.profiles.clear()
+        peer.answer = first
+        await eventually(lambda: first.profiles)
+    assert first.profiles == second.profiles == {}

@@ -83,6 +83,7 @@ async def test_ours_stays_registered_is_discovered_and_answers_through_the_scp(t
             await asyncio.sleep(7)  # more than twice what the NRF waits for a heartbeat
             assert discovered(amf, nrf) == own
             assert nssf.output().count("registered with the NRF") == 1
+            assert nssf.status()["nrfs"][0]["location"].startswith(nrf.url)
 
             find = {"target-nf-type": "NSSF", "service-names": "nnssf-nsselection"}
             headers = {f"3gpp-Sbi-Discovery-{name}": value for name, value in find.items()}
@@ -101,6 +102,31 @@ async def test_ours_stays_registered_is_discovered_and_answers_through_the_scp(t
             await nrf.__aenter__()
             await eventually(lambda: discovered(amf, nrf) == own)
         assert discovered(amf, nrf) == []
+
+
+async def test_with_two_nrfs_either_may_fail(tmp_path, amf):
+    """The home NSSF is registered with the second alone, so finding it shows the failover."""
+    slices = {"nsi": [{"uri": THEIR_NRF, "s_nssai": {"sst": 1, "sd": "0000aa"}}]}
+    serving, session = (
+        ["001-01", "208-93"],
+        {"snssai": "1-010203", "roaming": "HOME_ROUTED_ROAMING", "home": "1-0000aa"},
+    )
+    async with (
+        Daemon(tmp_path, "nrf", serving=serving) as first,
+        Daemon(tmp_path, "nrf", serving=serving) as second,
+        Daemon(tmp_path, "nssf", slices | {"nrf": [{"uri": second.url}]}, ["208-93"]),
+    ):
+        with Nssf(tmp_path, nrf=[first.url, second.url]) as nssf:
+            own = nssf.status()["id"]
+            await eventually(lambda: discovered(amf, first) == [own] and len(discovered(amf, second)) == 2)
+            await first.__aexit__()
+            answer = nssf.select(tac="000001", home="208-93", pdu=session)
+            assert answer.json()["nsiInformation"]["nrfId"].startswith(THEIR_NRF)
+            await eventually(lambda: "cannot be reached" in nssf.status()["nrfs"][0]["state"])
+            assert (nssf.status()["nrf"], own in discovered(amf, second)) == ("registered", True)
+            await first.__aenter__()
+            await eventually(lambda: discovered(amf, first) == [own])
+        assert own not in discovered(amf, first) + discovered(amf, second)
 
 
 async def test_ours_as_visited_asks_theirs_as_home(tmp_path):
