@@ -1,34 +1,54 @@
-"""Outgoing HTTP on httpx, with a deadline, a bounded answer, and no request held up by another."""
+"""Outgoing HTTP, with a deadline, a bounded answer, and no request held up by another.
+
+URLs and answers are httpx's. The connections are our own, because httpx cannot tell which requests a GOAWAY has left
+unprocessed, lets one stalled stream hold back the others, and spends about a millisecond on each request.
+"""
 
 import asyncio
-import contextlib
 import email.utils
 import functools
 import logging
-import ssl
+import re
 import time
 from collections.abc import Mapping
 from typing import Any, Protocol, Self
+from urllib.parse import urlencode
 
 import httpx
 import msgspec
 
 from shared.errors import Failure
-from shared.http.tls import TlsCredentials
+from shared.http.outgoing.exchange import (
+    ConnectionBroken,
+    Exchange,
+    ExchangeFailed,
+    Fields,
+    NotProcessed,
+    Origin,
+    OutgoingRequest,
+    reason_of,
+)
+from shared.http.outgoing.pool import ConnectionPool
 from shared.settings import ClientTls
 
 _MAX_ANSWER = 64_000_000
-_MAX_IDLE_CONNECTIONS = 256
+_MAX_REFUSALS = 8  # of one request, by a peer that serves nothing else on the connection either
+_DEFAULT_PORTS = {"http": 80, "https": 443}
+# A URL whose path needs no escaping and has no dot segments. httpx parses all others.
+_PLAIN_URL = re.compile(r"(https?://[^/?#]+)((?:/(?!\.)[\w.~%:,=+-]*)+(?:\?[\w.~%:,=+&-]+)?)", re.ASCII)
+_FIELD_NAME = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII)
+_FIELD_VALUE = re.compile(r"[\t -~]*")
 
 logger = logging.getLogger(__name__)
 
 
 class Unreachable(Failure):
-    """No answer came. If `sent`, the peer may have acted all the same."""
+    """No answer came. If `sent`, the peer may have acted all the same; if also `timed_out`, it may yet."""
 
-    def __init__(self, message: str, *, sent: bool) -> None:
+    def __init__(self, message: str, *, sent: bool, timed_out: bool = False) -> None:
         super().__init__(message)
         self.sent = sent
+        self.timed_out = timed_out
 
 
 class AuthProvider(Protocol):
@@ -41,53 +61,31 @@ class AuthProvider(Protocol):
         """The peer answered 401 to this value."""
 
 
-class _Connection:
-    """Carries one request at a time.
+class _Response(httpx.Response):
+    """Builds its `request` only when asked, since that costs more than the rest of the answer."""
 
-    We keep our own pool because in httpx's a stalled HTTP/2 stream holds back the answers of others, one timeout fails
-    them all, and every request scans every connection.
-    """
-
-    def __init__(self, origin: tuple[object, ...], transport: httpx.AsyncHTTPTransport) -> None:
-        self.origin = origin
-        self.transport = transport
-        self._stream: Any = None
-
-    @property
-    def is_stale(self) -> bool:
-        """Anything to read while idle is most likely a GOAWAY or a close, which httpx misses on HTTP/2."""
-        try:
-            return bool(self._stream.get_extra_info("is_readable"))
-        except (OSError, ValueError):
-            return True
-
-    async def send(self, request: httpx.Request, limit: int) -> httpx.Response:
-        answer = await self.transport.handle_async_request(request)
-        self._stream = answer.extensions["network_stream"]
-        body = bytearray()
-        async with contextlib.aclosing(answer):
-            async for chunk in answer.aiter_raw():
-                body += chunk
-                if len(body) > limit:
-                    raise httpx.ReadError(f"its answer is larger than the limit of {limit:,} bytes")
+    def __init__(self, exchange: Exchange) -> None:
         # We ask for no content coding, and will not inflate one that comes anyway.
-        answer.headers.pop("content-encoding", None)
-        return httpx.Response(answer.status_code, headers=answer.headers, content=bytes(body), request=request)
+        fields = [field for field in exchange.fields if field[0] != b"content-encoding"]
+        super().__init__(exchange.status, headers=fields, content=bytes(exchange.body))
+        self._sent = exchange.request
+
+    @property  # type: ignore[misc]
+    def request(self) -> httpx.Request:
+        origin, method, target, *_ = self._sent
+        return httpx.Request(method.decode(), f"{origin.scheme}://{origin.authority}{target.decode()}")
 
 
 class HttpClient:
-    """Sends requests over a pool of connections."""
+    """Sends requests over a pool of connections, many at once on each where the peer speaks HTTP/2."""
 
     def __init__(
         self, user_agent: str, *, http2: bool = False, tls: ClientTls | None = None, timeout: float = 5
     ) -> None:
         """With `http2` it speaks nothing else, by prior knowledge; without, HTTP/2 only if TLS agrees on it."""
         self._user_agent = user_agent
-        self._http2 = http2
-        self._tls = TlsCredentials(tls, lambda _: self._close_idle()) if tls else None
         self._timeout = timeout
-        self._idle: dict[_Connection, None] = {}  # oldest first
-        self._closed = False
+        self._pool = ConnectionPool(tls, http2=http2)
 
     async def __aenter__(self) -> Self:
         return self
@@ -96,14 +94,7 @@ class HttpClient:
         await self.aclose()
 
     async def aclose(self) -> None:
-        self._closed = True
-        if self._tls:
-            self._tls.close()
-        await self._close_idle()
-
-    async def _close_idle(self) -> None:
-        while self._idle:
-            await self._idle.popitem()[0].transport.aclose()
+        await self._pool.close()
 
     async def request(
         self,
@@ -119,88 +110,93 @@ class HttpClient:
         address: str | None = None,
         limit: int = _MAX_ANSWER,
     ) -> httpx.Response:
-        """Any answer, redirects included, or Unreachable. `address` is connected to in place of the URL's host."""
+        """Any answer, redirects included, or Unreachable. `address` is connected to in place of the URL's host.
+
+        Within the timeout, a request is sent again if the peer has provably not processed it. So is a GET, once, if
+        its connection breaks.
+        """
+        origin, target = _split(str(url))
+        if address:
+            origin = origin._replace(address=address)
         fields = {"user-agent": self._user_agent}
         if json is not None:
             content, fields["content-type"] = msgspec.json.encode(json), "application/json"
-        try:
-            request = httpx.Request(method, url, content=content, data=form, headers=fields | dict(headers or {}))
-        except (httpx.InvalidURL, UnicodeError) as error:
-            raise Unreachable(f"the URL is not valid: {error}", sent=False) from None
-        if address:
-            request.extensions["sni_hostname"] = request.url.host
-            request.url = request.url.copy_with(host=address)
-        send = functools.partial(self._send, request, self._timeout if timeout is None else timeout, limit)
+        elif form and content is None:
+            content, fields["content-type"] = urlencode(form).encode(), "application/x-www-form-urlencoded"
+        if content or method in ("POST", "PUT", "PATCH"):
+            fields["content-length"] = str(len(content or b""))
+        for name, value in (headers or {}).items():
+            fields[name.lower()] = value
+        if authority := fields.pop("host", None):
+            origin = origin._replace(authority=authority)
+
+        async def send() -> httpx.Response:
+            request = OutgoingRequest(origin, method.encode(), target, _encoded(fields), content or b"", limit)
+            return _Response(await self._send(request, self._timeout if timeout is None else timeout))
+
         if credentials is None:
             return await send()
-        request.headers["authorization"] = await credentials.authorization()
+        fields["authorization"] = await credentials.authorization()
         if (response := await send()).status_code == 401:
-            credentials.refused(request.headers["authorization"])
-            request.headers["authorization"] = await credentials.authorization()
+            credentials.refused(fields["authorization"])
+            fields["authorization"] = await credentials.authorization()
             response = await send()
         return response
 
-    async def _send(self, request: httpx.Request, seconds: float, limit: int) -> httpx.Response:
+    async def _send(self, request: OutgoingRequest, seconds: float) -> Exchange:
         # Only the origin is ever shown: the path of a callback is a secret.
-        peer = f"{request.url.scheme}://{request.headers.get('host')}"
-        connection = await self._connection((request.url.scheme, request.url.host, request.url.port, peer))
+        peer = f"{request.origin.scheme}://{request.origin.authority}"
+        refusals, in_doubt, repeated = 0, False, False
         try:
-            async with asyncio.timeout(seconds):
-                response = await connection.send(request, limit)
-        except BaseException as error:
-            await connection.transport.aclose()
-            if not isinstance(error, Exception):
-                raise
-            # Not only httpx's errors: h2's and ssl's come through it unwrapped.
-            reason = f"no answer within {seconds:g} s" if isinstance(error, TimeoutError) else _reason(error)
-            sent = not isinstance(error, httpx.ConnectError | httpx.UnsupportedProtocol)
-            raise Unreachable(f"{peer} cannot be reached: {reason}", sent=sent) from error
-        logger.debug("%s %s answered %d", request.method, peer, response.status_code)
-        self._idle[connection] = None
-        if self._closed or len(self._idle) > _MAX_IDLE_CONNECTIONS:
-            del self._idle[oldest := next(iter(self._idle))]
-            await oldest.transport.aclose()
-        return response
-
-    async def _connection(self, origin: tuple[object, ...]) -> _Connection:
-        while connection := next((idle for idle in reversed(self._idle) if idle.origin == origin), None):
-            del self._idle[connection]
-            if not connection.is_stale:
-                return connection
-            await connection.transport.aclose()
-        if origin[0] == "https" and self._tls is None:
-            self._tls = TlsCredentials(ClientTls())
-        transport = httpx.AsyncHTTPTransport(
-            verify=self._tls.context if self._tls else _unused_context(),
-            http1=not self._http2,
-            http2=True,
-            limits=httpx.Limits(max_connections=1, keepalive_expiry=60),
-        )
-        return _Connection(origin, transport)
+            async with asyncio.timeout(seconds) as deadline:
+                while True:
+                    connection = await self._pool.connection(request.origin)
+                    try:
+                        in_doubt = True
+                        exchange = await connection.send(request)
+                        break
+                    except NotProcessed as refusal:
+                        in_doubt = False
+                        refusals += not refusal.served_others
+                        if refusals > _MAX_REFUSALS:
+                            raise
+                        await asyncio.sleep(0.005 * 2**refusals if refusals > 1 else 0)
+                    except ConnectionBroken:
+                        if repeated or request.method != b"GET":
+                            raise
+                        repeated = True
+        except (OSError, UnicodeError, ExchangeFailed) as error:
+            reason = f"no answer within {seconds:g} s" if deadline.expired() else reason_of(error)
+            message = f"{peer} cannot be reached: {reason}"
+            raise Unreachable(message, sent=in_doubt, timed_out=deadline.expired()) from error
+        logger.debug("%s %s answered %d", request.method.decode(), peer, exchange.status)
+        return exchange
 
 
-@functools.cache
-def _unused_context() -> ssl.SSLContext:
-    """Spares cleartext connections the loading of the system's CAs."""
-    return ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+def _split(url: str) -> tuple[Origin, bytes]:
+    try:
+        if plain := _PLAIN_URL.fullmatch(url):
+            return _origin_of(plain[1]), plain[2].encode()
+        return _origin_of(url), httpx.URL(url).raw_path
+    except (httpx.InvalidURL, ValueError) as error:
+        raise Unreachable(f"the URL is not valid: {error}", sent=False) from None
 
 
-def _reason(error: BaseException) -> str:
-    """The innermost cause that says anything: httpx's own messages are often empty or vague."""
-    reason: str = type(error).__name__
-    cause: BaseException | None = error
-    for _ in range(8):
-        if isinstance(cause, BaseExceptionGroup):
-            cause = cause.exceptions[0]
-        if cause is None:
-            break
-        if isinstance(cause, ConnectionRefusedError):
-            return "the connection was refused"
-        if isinstance(cause, ssl.SSLCertVerificationError):
-            return f"its certificate is not trusted ({cause.verify_message})"
-        reason = str(cause) or reason
-        cause = cause.__cause__ or cause.__context__
-    return reason
+@functools.lru_cache(1024)
+def _origin_of(text: str) -> Origin:
+    url = httpx.URL(text)
+    host = url.raw_host.decode()
+    if url.scheme not in _DEFAULT_PORTS or not host or not 0 <= (url.port or 0) < 65536:
+        raise ValueError("it must start with http:// or https://, a host, and at most a valid port")
+    port = _DEFAULT_PORTS[url.scheme] if url.port is None else url.port
+    return Origin(url.scheme, url.netloc.decode(), host, host, port)
+
+
+def _encoded(fields: Mapping[str, str]) -> Fields:
+    for name, value in fields.items():
+        if not (_FIELD_NAME.fullmatch(name) and _FIELD_VALUE.fullmatch(value)):
+            raise Unreachable(f"the header {name!r} holds a character that HTTP does not allow", sent=False)
+    return [(name.encode(), value.strip().encode()) for name, value in fields.items()]
 
 
 def retry_after(response: httpx.Response) -> float | None:

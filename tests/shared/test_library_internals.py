@@ -5,15 +5,9 @@ import inspect
 import hypercorn.protocol
 import pytest
 from granian.server.embed import Server
+from h2.connection import H2Connection
 from hypercorn.asyncio.tcp_server import TCPServer
 from hypercorn.protocol.h2 import H2Protocol
-
-from shared.http.admission import AdmissionMiddleware
-from shared.http.app import make_app
-from shared.http.client import HttpClient
-from shared.http.serve import listen, serving
-from testbed.processes import free_address
-from tests.support.waiting import eventually
 
 
 @pytest.mark.parametrize(
@@ -37,12 +31,5 @@ def test_hypercorn_still_looks_up_the_http2_protocol_where_we_replace_it():
     assert "H2Protocol" in hypercorn.protocol.ProtocolWrapper.__init__.__code__.co_names
 
 
-async def test_httpx_still_shows_that_an_idle_connection_was_closed():
-    address = free_address()
-    async with HttpClient("test", http2=True) as client:
-        async with serving(AdmissionMiddleware(make_app("test")), listen(address)):
-            await client.request("GET", f"{address.url()}/healthz")
-            await client.request("GET", f"{address.url()}/healthz")
-            [connection] = client._idle
-            assert not connection.is_stale
-        await eventually(lambda: connection.is_stale)
+def test_h2_still_hands_a_goaway_to_the_method_that_we_override():
+    assert "GoAwayFrame: self._receive_goaway_frame" in inspect.getsource(H2Connection.__init__)

@@ -1,0 +1,1 @@
+"""The connections under `HttpClient`, on the protocol libraries that httpx uses too."""
