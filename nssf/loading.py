@@ -37,7 +37,7 @@ def read_nssf_file(path: Path, overrides: Sequence[Override] = ()) -> LoadedFile
     except YamlError as error:
         root, fault = NullNode(0), _error(path, error.line, str(error))
     found = [] if detection.is_network_file(root) else detection.read_documents(path, content)
-    if not any(detection.core_of(each.node) or detection.is_oai_config(each.node) for each in found):
+    if not any(detection.is_foreign(each.node) for each in found):
         if fault:
             raise fault
         return LoadedFile(*bind(path, root, NssfFile, overrides))

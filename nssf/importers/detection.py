@@ -21,6 +21,11 @@ def is_oai_config(node: Node) -> bool:
     return _has(node, "nfs")
 
 
+def is_foreign(node: Node) -> bool:
+    """Whether it belongs to a core or to Kubernetes, even if it holds no NSSF's file."""
+    return bool(core_of(node)) or is_oai_config(node) or _has(node, "configuration", "apiVersion")
+
+
 def core_of(node: Node) -> str | None:
     """The core whose NSSF has its slices in this file."""
     if is_network_file(node) or is_oai_config(node):
@@ -43,10 +48,18 @@ def read_documents(path: Path, content: bytes) -> list[Document]:
         found = [part for part in parts if isinstance(part, Document)]
         for part in parts:
             if isinstance(part, BrokenDocument) and (not found or _NSSF_KEY.search(part.text)):
-                raise part.error
+                raise _with_fix(part)
     except YamlError as error:
         raise ConfigError(show(path, Diagnostic(error.line, "", str(error)))) from None
     return found
+
+
+def _with_fix(part: BrokenDocument) -> YamlError:
+    if re.search(r"^NSSF\s*=", part.text, re.MULTILINE):
+        return YamlError(0, "is the nssf.conf of an earlier OAI; give nssf_slice_config.yaml, and set --listen")
+    if "{{" in part.text and "template" not in str(part.error):
+        return YamlError(part.error.line, f"{part.error}; if it is a {{{{ template }}}}, fill it in first")
+    return part.error
 
 
 def choose(path: Path, found: list[Document], wanted: str | None) -> Document | None:

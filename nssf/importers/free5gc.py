@@ -69,6 +69,8 @@ def _read_ta(entry: SourceEntry, offers: Offers, draft: NetworkDraft) -> None:
     tai, access = _tai(entry), entry["accessType"]
     if access and access.text.upper() not in ("3GPP_ACCESS", "NON_3GPP_ACCESS"):
         raise access.error(f"{access.text!r} is not an access type; write 3GPP_ACCESS or NON_3GPP_ACCESS")
+    if not re.fullmatch(values.SIX_HEX, (tac := entry["tai"]["tac"]).text):
+        tac.warn("is not six hex digits, so the old NSSF matched no AMF's TA with it; now it does, and nsiList counts")
     area = DraftTa(_slices(entry, "supportedSnssaiList", draft), bool(access) and "NON" in access.text.upper())
     for restriction in entry.each("restrictedSnssaiList"):
         home = values.plmn(restriction["homePlmnId"])

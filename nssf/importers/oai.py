@@ -15,6 +15,7 @@ from shared.wire.identifiers import AMF_SET_PATTERN
 _AMF_SET = re.compile(r"mcc([0-9]{3})\.mnc([0-9]{2,3})\.regionid([0-9]{1,3})\.setid([0-9]{1,4})\b", re.IGNORECASE)
 _DECIMAL_AMF_SET = re.compile("([0-9]{3})-([0-9]{2,3})-([0-9]{1,3})-([0-9]{1,4})")
 _PLAIN_DECIMAL = "[1-9][0-9]*"
+_FIRST_SST_WITH_SD = 127
 # What OAI's NSSF uses where config.yaml is silent.
 _SLICE_FILE, _NSSF_HOST, _NRF_HOST, _PORT = "/openair-nssf/etc/nssf_slice_config.yaml", "oai-nssf", "oai-nrf", 80
 
@@ -48,6 +49,7 @@ def read(root: SourceEntry, draft: NetworkDraft, common: SourceEntry | None) -> 
         read_instances(nsi, values.snssai(nsi["snssai"], read_sd), draft)
     for entry in configuration.each("amfInfoList"):
         _read_amf_set(entry, read_sd, draft)
+    _share_instances(draft)
     for entry in configuration.each("taInfoList"):
         tai = values.tai(entry["tai"], _tac)
         draft.serve(tai.plmn_id)
@@ -70,6 +72,14 @@ def read(root: SourceEntry, draft: NetworkDraft, common: SourceEntry | None) -> 
     draft.settings |= {"engine": "hypercorn", "compat": compat}
 
 
+def _share_instances(draft: NetworkDraft) -> None:
+    """OAI ignores the SD of a standard SST, so a slice that only an AMF lists had the first instance of its SST."""
+    for snssai, entry in draft.slices.items():
+        if not entry.instances and snssai.sst < _FIRST_SST_WITH_SD:
+            alike = (other.instances for name, other in draft.slices.items() if name.sst == snssai.sst)
+            entry.instances = next(filter(None, alike), [])
+
+
 def _tac(entry: SourceEntry) -> int:
     """The AMF prints its TAC in decimal, so one that is padded to six digits was meant as hex."""
     return values.hexadecimal(entry) if re.fullmatch("0[0-9]{5}", entry.text) else values.decimal(entry)
@@ -90,7 +100,7 @@ def _read_amf_set(entry: SourceEntry, read_sd: ReadSd, draft: NetworkDraft) -> N
     for amf in entry.each("amfList"):
         members.append((amf["nfId"].parsed(parse_uuid), amf["nfId"]))
         for data in amf.each("supportedNssaiAvailabilityData"):
-            for tai in data.written("tai"):
+            for tai in data.written("tai") + data.written("taiList"):
                 tai.warn("left out; OAI chose an AMF by its slices alone")
             supported.append(
                 {draft.declare(values.snssai(one, read_sd), one) for one in data.each("supportedSnssaiList")}

@@ -63,6 +63,21 @@ def test_findings_have_the_lines_of_the_users_file(edited, monkeypatch):
         read_nssf_file(edited("open5gs", "127.0.0.42", "NRF_IP"))
 
 
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("apiVersion: v1\nkind: Service\n---\napiVersion: v1\n", "is not an NSSF's file, and holds none"),
+        ("{{/*\n* A licence\n*/}}\nnssf:\n", r"template \}\}, fill it in first"),
+        ('# OAI\nNSSF =\n{\n  FQDN = "a";\n  SBI:\n  {\n  };\n};\n', "give nssf_slice_config.yaml"),
+        ("plmn: [001-01]\n", ":1: plmn: unknown key; did you mean plmns"),
+    ],
+)
+def test_a_file_that_cannot_be_served_gets_the_fix(tmp_path, text, message):
+    (tmp_path / "nssf.yaml").write_text(text)
+    with pytest.raises(ConfigError, match=message):
+        read_nssf_file(tmp_path / "nssf.yaml")
+
+
 def test_a_relative_path_is_found_from_where_the_core_ran(edited, tmp_path):
     (tmp_path / "config").mkdir()
     (tmp_path / "nrf.pem").touch()

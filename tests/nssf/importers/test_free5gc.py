@@ -36,6 +36,7 @@ def test_tas_that_are_alike_become_one_area(imported):
     assert slices["embb-000010"].areas == {"area-1", "area-2"}
     assert slices["urllc-00000a"].areas == {"area-2"}
     assert result.warned(24, "256 is read as decimal")
+    assert result.warned(24, "the old NSSF matched no AMF's TA")
 
 
 def test_a_slice_in_no_ta_is_not_opened_everywhere(imported):

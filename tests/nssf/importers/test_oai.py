@@ -39,6 +39,11 @@ def test_an_instance_with_no_id_gets_one(imported):
     assert result.warned(9, "has no nsiId")
 
 
+def test_a_slice_that_only_an_amf_lists_has_the_instance_of_its_sst(imported):
+    result = imported("oai", "{sst: 1}]", "{sst: 1, sd: '5'}, {sst: 128, sd: '5'}]")
+    assert (result.instances("embb-000005"), result.instances("sst128-000005")) == (result.instances("embb"), [])
+
+
 def test_the_amf_set_gets_the_standard_form(imported):
     result = imported("oai")
     assert result.file.amf_sets["999-70-80-011"].slices == {"embb", "sst128-0000c8"}

@@ -87,6 +87,8 @@ def test_oai(imported, serving):
     with serving(imported("oai")) as nssf:
         found = unescaped(nssf, f"/nnssf-nsselection/v1/{ASK}&{SESSION}={session(128, '200')}")["nsiInformation"]
         assert found["nrfNfMgtUri"] == "http://127.0.0.40:7000/nnrf-nfm/v1/nf-instances"
+        any_sd = unescaped(nssf, f"/nnssf-nsselection/v1/{ASK}&{SESSION}={session(1, '5')}")["nsiInformation"]
+        assert any_sd["nrfId"] == f"http://127.0.0.41:7000{DISCOVERY}"
         answer = unescaped(nssf, f"/nnssf-nsselection/v1/{ASK}&{registration}")
         assert answer["allowedNssaiList"][0]["allowedSnssaiList"][0]["allowedSnssai"] == snssai
         assert answer["nrfAmfSet"] == f"http://127.0.0.40:7000{DISCOVERY}"
