@@ -243,7 +243,8 @@ class NssfFile(Network):
 
     def violations(self) -> Iterator[Violation]:
         webui = self.nssf.webui
-        if not self.plmns and (not webui or self.areas or self.roaming):
+        has_roamers = self.roaming or any(entry.restricted for entry in self.slices.values())
+        if not self.plmns and (not webui or self.areas or has_roamers):
             yield Violation(("plmns",), "is missing or empty; list at least one, as plmns: [001-01]")
         yield from (each for each in super().violations() if not (webui and each.path == ("slices",)))
         for name, entry in self.slices.items():

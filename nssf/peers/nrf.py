@@ -95,7 +95,7 @@ class NrfRegistration:
             self.state = str(error)
             self._subscribe_at = 0  # the NRF may restart and lose our subscription
             await self._on_change()
-            raise Failure(f"{error} (the NRF at {self.location})") from None
+            raise
         self.state = REGISTERED
         await self._on_change()
         self._subscribe_now.set()
@@ -227,7 +227,7 @@ class NrfRegistrations:
     async def running(self) -> AsyncIterator[None]:
         """Registers for as long as the block runs."""
         async with background(
-            *(forever("registering with the NRF", each.keep_registered) for each in self.each),
+            *(forever(f"registering with {each.root or 'the NRF'}", each.keep_registered) for each in self.each),
             *(forever("subscribing at the NRF", each.keep_subscribed) for each in self.each),
         ):
             yield
