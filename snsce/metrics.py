@@ -12,6 +12,7 @@ ADAPTATIONS = Counter("snsce_adaptations", "Adaptations that succeeded.", ["serv
 NEF_CALLS = Counter("snsce_nef_calls", "Calls to the NEF.", ["method", "outcome"], registry=REGISTRY)
 NEF_REPORTS = Counter("snsce_nef_reports", "What the NEF's callbacks said.", ["state"], registry=REGISTRY)
 NEF_REPAIRS = Counter("snsce_nef_repairs", "Subscriptions that a listing showed to differ.", registry=REGISTRY)
+WEBHOOKS = Counter("snsce_webhooks", "Attempts to notify a notifUri.", ["service", "outcome"], registry=REGISTRY)
 IN_PROGRESS = Gauge("snsce_changes_in_progress", "Waiting, or being carried out.", ["service"], registry=REGISTRY)
 
 # Set when scraped.

@@ -1,17 +1,15 @@
 """Puts the SNSCE server together, and runs it until it is told to stop."""
 
-import asyncio
 import contextlib
 import logging
-from pathlib import Path
 
 from shared import logs
 from shared.http.admission import AdmissionMiddleware
 from shared.http.app import make_app
 from shared.http.client import HttpClient
 from shared.http.serve import DRAIN_SECONDS, listen, serving
-from shared.loading import load
-from shared.running import SignalHandlers, background, raise_file_limit
+from shared.reloading import Reloader, needing_a_restart
+from shared.running import SignalHandlers, background, forever, raise_file_limit
 from shared.store import Store
 from snsce import metrics
 from snsce.adaptation.changes import ChangeProcessor
@@ -20,20 +18,25 @@ from snsce.admin.api import admin_app
 from snsce.http.api import api
 from snsce.http.authentication import HttpAuthenticator
 from snsce.http.callbacks import callbacks
+from snsce.http.long_polling import LongPolling
 from snsce.nef.audit import Auditor
 from snsce.nef.client import NefClient
+from snsce.nef.migration import NefMigration
 from snsce.nef.repair import Repairer
 from snsce.nssf.subscriber import NssfSubscriber
-from snsce.settings import SnsceFile, SnsceSettings
-from snsce.state import TABLES, SnsceState
+from snsce.settings import SnsceFile
+from snsce.state import SnsceState
+from snsce.tables import TABLES
+from snsce.webhooks.notifier import WebhookNotifier
+from snsce.webhooks.sender import WebhookSender
 
-_FIXED_AT_START = ("listen", "url", "tls", "admin", "store", "nef", "nssf", "coap")
+_FIXED_AT_START = ("listen", "url", "tls", "admin", "store", "nef", "nssf", "coap", "engine", "webhooks")
 
 logger = logging.getLogger(__name__)
 
 
-async def serve(path: Path, file: SnsceFile) -> None:
-    signals, settings = SignalHandlers(), file.snsce
+async def serve(reloader: Reloader[SnsceFile]) -> None:
+    signals, file, settings = SignalHandlers(), reloader.file, reloader.file.snsce
     logs.configure(settings.log)
     raise_file_limit()
     async with contextlib.AsyncExitStack() as stack:
@@ -45,8 +48,10 @@ async def serve(path: Path, file: SnsceFile) -> None:
         state = await SnsceState.open(await enter(Store.open(settings.store, TABLES)), file)
         name = f"AF-{state.identity.nf_id}"  # TS 29.500 clause 5.2.2.2
 
-        nef = NefClient(settings.nef, await enter(HttpClient(name, tls=settings.nef.tls, timeout=settings.nef.timeout)))
-        auditor = Auditor(state, nef)
+        to_nef = await enter(HttpClient(name, tls=settings.nef.tls, timeout=settings.nef.timeout))
+        nef = NefClient(settings.nef, to_nef)
+        migration = NefMigration(state, nef, lambda former: NefClient(former, to_nef))
+        auditor = Auditor(state, nef, migration)
         repairer = Repairer(state, nef, auditor)
         changes = ChangeProcessor(state, nef, auditor, repairer)
         adaptations = AdaptationService(state, changes)
@@ -56,44 +61,41 @@ async def serve(path: Path, file: SnsceFile) -> None:
             subscriber = NssfSubscriber(
                 state, nssf, http, await enter(HttpClient(name, tls=nssf.tls, timeout=nssf.timeout))
             )
-        await enter(background(repairer.run()))
+        to_applications = await enter(HttpClient(name, tls=settings.webhooks.tls, timeout=settings.webhooks.timeout))
+        notifier = WebhookNotifier(state, WebhookSender(to_applications))
+        cleaning = forever("cleaning up after a former NEF", migration.clean_up)
+        await enter(background(repairer.run(), notifier.run(), state.follow_windows(), cleaning))
         stack.push_async_callback(changes.drain, DRAIN_SECONDS)
 
         if settings.admin and admin_listener:
-            admin = AdmissionMiddleware(admin_app(name, settings.admin, state, nef, subscriber))
-            await enter(serving(admin, admin_listener, settings.admin.tls))
+            admin = AdmissionMiddleware(admin_app(name, settings.admin, state, nef, subscriber, reloader))
+            await enter(serving(admin, admin_listener, settings.admin.tls, settings.engine))
             logger.info("the console is at %s", settings.admin.listen.url(secure=bool(settings.admin.tls)))
         if settings.coap:
             from snsce.coap.server import serving_coap  # its libraries are loaded only if they are wanted
 
             await enter(serving_coap(settings.coap, adaptations))
-        app = make_app(name)
-        app.register_blueprint(api(state, adaptations, authenticator))
+        app, polling = make_app(name), LongPolling()
+        app.register_blueprint(api(state, adaptations, authenticator, polling))
         app.register_blueprint(callbacks(state, subscriber))
         admission = AdmissionMiddleware(
             app, settings.capacity, lambda problem: metrics.REQUESTS.labels("edge", str(problem.status)).inc()
         )
-        await enter(serving(admission, listener, settings.tls))
+        await enter(serving(admission, listener, settings.tls, settings.engine))
+        stack.callback(polling.stop)
         if subscriber:
             await enter(background(subscriber.run()))
+        reloader.log_warnings()
         logger.info("serving on %s", settings.listen.url(secure=bool(settings.tls)))
 
-        async def reload() -> None:
-            fresh, warnings = await asyncio.to_thread(load, path, SnsceFile)
+        async def apply(fresh: SnsceFile) -> list[str]:
             authenticator.use(fresh.snsce.auth)
             state.use(fresh)
-            repairer.wake(state.service_ids)
             admission.shedder.capacity = fresh.snsce.capacity
             logs.configure(fresh.snsce.log)
-            for warning in (*warnings, *_needing_a_restart(settings, fresh.snsce)):
-                logger.warning(warning)
-            logs.audit("reloaded", "SIGHUP", file=path)
+            warnings = needing_a_restart("snsce", settings, fresh.snsce, _FIXED_AT_START)
+            warnings |= needing_a_restart("snsce.auth", settings.auth, fresh.snsce.auth, ["tls"])
+            return list(warnings.values())
 
-        await signals.until_stopped(reload)
+        await reloader.until_stopped(signals, apply)
         logger.info("stopping")
-
-
-def _needing_a_restart(running: SnsceSettings, fresh: SnsceSettings) -> list[str]:
-    keys = [key for key in _FIXED_AT_START if getattr(running, key) != getattr(fresh, key)]
-    keys += ["auth.tls"] if running.auth.tls != fresh.auth.tls else []
-    return [f"snsce.{key} has changed, which takes effect at the next start" for key in keys]

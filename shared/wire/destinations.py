@@ -1,4 +1,4 @@
-"""Where a request may be sent. A subscriber or a redirect must not be able to aim the NSSF at a metadata service."""
+"""Where a request may be sent. A subscriber or a redirect must not be able to aim a server at a metadata service."""
 
 import ipaddress
 import re
@@ -22,7 +22,9 @@ def parse_allowed(text: str) -> Allowed:
     raise ValueError(f"{text!r} is not an address, network or name; write 10.0.0.0/8, amf.example or *.example")
 
 
-def why_forbidden(uri: str, allowed: Sequence[Allowed] | None, resolved: Sequence[str] = ()) -> str | None:
+def why_forbidden(
+    uri: str, allowed: Sequence[Allowed] | None, resolved: Sequence[str] = (), key: str = "nssf.subscriptions.callbacks"
+) -> str | None:
     """Why this URI may not be called, or None. `resolved` are the addresses of its host, once they are known."""
     try:
         parts = urlsplit(uri)
@@ -40,7 +42,7 @@ def why_forbidden(uri: str, allowed: Sequence[Allowed] | None, resolved: Sequenc
     if any(address.is_link_local or address.is_multicast or address.is_unspecified for address in addresses):
         return "must not be a link-local, multicast or unspecified address"
     if allowed is not None and not _is_listed(host.rstrip("."), literal, allowed):
-        return "is not at a host that nssf.subscriptions.callbacks allows"
+        return f"is not at a host that {key} allows"
     return None
 
 

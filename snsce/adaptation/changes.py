@@ -4,9 +4,11 @@ import asyncio
 import contextlib
 import logging
 import math
+import time
 
 from shared.logs import RateLimitedLogger, audit
 from shared.running import cancel
+from shared.store import Transaction
 from shared.wire.problem import Problem, try_later
 from snsce import metrics
 from snsce.adaptation.queue import Change, ChangeQueue
@@ -14,10 +16,13 @@ from snsce.nef.audit import Auditor
 from snsce.nef.batch import CallBatch, CallGroup
 from snsce.nef.client import NefClient, NefUnavailable
 from snsce.nef.repair import Repairer
-from snsce.rules import admission, difference
+from snsce.rules import admission, difference, quotas
 from snsce.rules.assignments import Proposal
-from snsce.state import CONFIGURATIONS, SnsceState, key
-from snsce.wire.seal import AdaptationRequest, Status
+from snsce.rules.identifiers import name_to_read
+from snsce.rules.records import Webhook
+from snsce.state import SnsceState
+from snsce.tables import CONFIGURATIONS, WEBHOOKS, key, webhook_key
+from snsce.wire.seal import AdaptationRequest, ServerRequest, Status
 
 _UES_PER_BATCH = 500  # so that a small change does not wait for a large one that came after it
 _warnings = RateLimitedLogger(__name__, logging.WARNING, per_second=1)
@@ -34,7 +39,6 @@ class ChangeProcessor:
         self._queues: dict[str, ChangeQueue] = {}
 
     async def submit(self, service_id: str, change: Change) -> Status | None:
-        admission.check_configuration_id(change.configuration_id)
         if not (queue := self._queues.get(service_id)):
             queue = self._queues[service_id] = ChangeQueue()
             queue.worker = asyncio.create_task(self._work(service_id, queue))
@@ -70,8 +74,7 @@ class ChangeProcessor:
 
             # Work out the calls to the NEF. After a crash or a timeout, the records need an audit first.
             policy, progress = state.policy(service_id), state.progress(service_id)
-            if state.sync_marker(service_id).needs_audit:
-                await self._auditor.audit(service_id)
+            if await self._auditor.audit_if_needed(service_id):
                 self._repairer.wake([service_id])
             groups = {
                 change: CallGroup(difference.for_proposal(policy, proposal, progress), stops_at_refusal=True)
@@ -88,10 +91,7 @@ class ChangeProcessor:
             needs_undo = any(map(calls.may_have_changed, failed.values()))
             async with state.store.write() as write:
                 for change, proposal in accepted.items():
-                    if proposal.configuration:
-                        write.put(CONFIGURATIONS, key(service_id, change.configuration_id), proposal.configuration)
-                    else:
-                        write.delete(CONFIGURATIONS, key(service_id, change.configuration_id))
+                    _store(state, write, service_id, change, proposal)
                 calls.record(write, needs_audit=needs_undo)
             for change, proposal in accepted.items():
                 self._answer(service_id, change, proposal)
@@ -108,29 +108,39 @@ class ChangeProcessor:
 
     def _admit(self, service_id: str, queue: ChangeQueue) -> None:
         """Fills the batch from the head of the queue, up to the first change that depends on an earlier one."""
-        state, names, touched = self._state, set[str](), set[str]()
-        while queue.waiting and (change := queue.waiting[0]).configuration_id not in names:
-            name, limit = change.configuration_id, state.file.snsce.limits.configurations
+        names, touched = set[str](), set[str]()
+        while queue.waiting:
             try:
-                assignments = state.authorise(change.sender, service_id)
-                wanted = admission.admit(change.sender, state.policy(service_id), assignments, name, change.request)
-                if wanted:
-                    admission.check_room(assignments, name, wanted, limit, len(queue.batch))
+                proposal = self._propose(service_id, queue.waiting[0], ahead=len(queue.batch))
             except Problem as refusal:
                 if queue.batch:
                     return  # it may be admitted once those are stored
                 queue.waiting.popleft().refuse(refusal)
                 continue
-            proposal = assignments.propose(name, wanted)
             targets = {*proposal.gpsis, *proposal.group_targets}
-            if queue.batch and (touched & targets or len(touched) + len(targets) > _UES_PER_BATCH):
+            depends = proposal.name in names or not touched.isdisjoint(targets)
+            if queue.batch and (depends or len(touched) + len(targets) > _UES_PER_BATCH):
                 return
             queue.batch[queue.waiting.popleft()] = proposal
-            names.add(name)
+            names.add(proposal.name)
             touched |= targets
 
+    def _propose(self, service_id: str, change: Change, ahead: int) -> Proposal:
+        state, sender, request = self._state, change.sender, change.request
+        assignments = state.authorise(sender, service_id)
+        rights, limits = sender.rights(assignments.service), state.file.snsce.limits
+        if not request:
+            return assignments.propose(name_to_read(rights, assignments, change.configuration_id), None)
+        policy = state.policy(service_id)
+        name, wanted = admission.admit(sender, policy, assignments, change.configuration_id, request, time.time())
+        quota = {"limit": limits.configurations, "per_ue": limits.configurations_per_ue}
+        quotas.check_quota(rights, assignments, name, wanted, ahead=ahead, **quota)
+        if request.body.notif_uri:
+            quotas.check_notifications(rights, state.notifications_waiting[service_id, name], **quota)
+        return assignments.propose(name, wanted)
+
     def _answer(self, service_id: str, change: Change, proposal: Proposal) -> None:
-        sender, name = change.sender, change.configuration_id
+        sender, name = change.sender, proposal.name
         if assignment := proposal.assignment:
             snssai, count = assignment.request.snssai, len(assignment.ues)
             metrics.ADAPTATIONS.labels(service_id, str(snssai)).inc()
@@ -138,10 +148,26 @@ class ChangeProcessor:
         else:
             audit("withdrawn", sender.identity, service=service_id, configuration=name)
         try:
-            has_status = isinstance(change.request, AdaptationRequest)
-            change.outcome.set_result(self._state.status(sender, service_id, name) if has_status else None)
+            self._state.authorise(sender, service_id)
         except Problem as refusal:  # a reload has removed the service
             change.refuse(refusal)
+        else:
+            has_status = change.request and isinstance(change.request.body, AdaptationRequest)
+            status = self._state.status(service_id, name, change.configuration_id) if has_status else None
+            change.outcome.set_result(status)
+
+
+def _store(state: SnsceState, write: Transaction, service_id: str, change: Change, proposal: Proposal) -> None:
+    name, configuration = proposal.name, proposal.configuration
+    if configuration:
+        write.put(CONFIGURATIONS, key(service_id, name), configuration)
+    else:
+        write.delete(CONFIGURATIONS, key(service_id, name))
+    if configuration and change.request and (uri := change.request.body.notif_uri):
+        since = configuration.requests[-1].since if isinstance(change.request.body, ServerRequest) else 0
+        write.put(WEBHOOKS, key(service_id, webhook_key(name, since)), Webhook(name, uri, since))
+    elif webhook_key(name) in state.rows(WEBHOOKS, service_id):
+        write.delete(WEBHOOKS, key(service_id, webhook_key(name)))
 
 
 def _nef_unavailable(error: NefUnavailable) -> Problem:

@@ -8,7 +8,8 @@ from shared.wire.problem import try_later
 from snsce.rules.assignments import Proposal
 from snsce.rules.rights import Sender
 from snsce.settings import ServiceLimits
-from snsce.wire.seal import AdaptationRequest, ServerRequest, Status
+from snsce.wire.requests import ParsedRequest
+from snsce.wire.seal import Status
 
 
 @dataclass(eq=False)
@@ -17,7 +18,7 @@ class Change:
 
     sender: Sender
     configuration_id: str
-    request: AdaptationRequest | ServerRequest | None = None
+    request: ParsedRequest | None = None
     outcome: asyncio.Future[Status | None] = field(default_factory=asyncio.Future)
 
     def refuse(self, error: Exception) -> None:

@@ -1,19 +1,25 @@
 """The operations that the fronts offer. Each raises a Problem or StoreUnavailable to refuse."""
 
+import asyncio
 import contextlib
 import time
-from collections.abc import Iterator
+from collections.abc import AsyncGenerator, Iterator
 
 from shared.store import StoreUnavailable
 from shared.wire.problem import Problem, try_later
 from snsce import metrics
 from snsce.adaptation.changes import ChangeProcessor
 from snsce.adaptation.queue import Change
+from snsce.adaptation.watching import StatusWatchers
 from snsce.rules import admission
+from snsce.rules.identifiers import name_to_read, summaries
 from snsce.rules.rights import Sender
-from snsce.rules.status import summaries
 from snsce.state import SnsceState
-from snsce.wire.seal import AdaptationRequest, ServerRequest, Status, Summary
+from snsce.wire.requests import ParsedRequest
+from snsce.wire.seal import PermittedSlice, ServerRequest, Status, Summary
+
+# A watcher rests this many times as long as its last status took to work out, so that large ones cost little.
+_REST_FACTOR = 20
 
 
 class AdaptationService:
@@ -22,21 +28,23 @@ class AdaptationService:
     def __init__(self, state: SnsceState, changes: ChangeProcessor) -> None:
         self._state = state
         self._changes = changes
+        self._watchers = StatusWatchers(state)
         self._busy_until: dict[str, float] = {}
 
     def authorise(self, sender: Sender, service_id: str) -> None:
         """This is cheap, so a front can call it before it parses a body."""
         self._state.authorise(sender, service_id)
 
-    async def adapt(self, sender: Sender, service_id: str, configuration_id: str, request: AdaptationRequest) -> Status:
+    async def adapt(self, sender: Sender, service_id: str, configuration_id: str, request: ParsedRequest) -> Status:
         with self._serving("adapt", sender, service_id):
             status = await self._changes.submit(service_id, Change(sender, configuration_id, request))
             assert status
             return status
 
-    async def adapt_for_server(self, sender: Sender, request: ServerRequest) -> None:
-        with self._serving("ss-nsa", sender, request.val_service_id):
-            await self._changes.submit(request.val_service_id, Change(sender, admission.SERVER_CONFIGURATION, request))
+    async def adapt_for_server(self, sender: Sender, request: ParsedRequest) -> None:
+        assert isinstance(request.body, ServerRequest)
+        with self._serving("ss-nsa", sender, service_id := request.body.val_service_id):
+            await self._changes.submit(service_id, Change(sender, admission.SERVER_CONFIGURATION, request))
 
     async def withdraw(self, sender: Sender, service_id: str, configuration_id: str) -> None:
         with self._serving("withdraw", sender, service_id):
@@ -44,14 +52,46 @@ class AdaptationService:
 
     async def status(self, sender: Sender, service_id: str, configuration_id: str) -> Status:
         with self._serving("status", sender, service_id):
-            admission.check_configuration_id(configuration_id)
             await self._state.catch_up()
-            return self._state.status(sender, service_id, configuration_id)
+            return self._state.status(service_id, self._name(sender, service_id, configuration_id), configuration_id)
+
+    async def watch(self, sender: Sender, service_id: str, configuration_id: str) -> AsyncGenerator[Status, None]:
+        """Yields the status now, and again after each change on any replica. Close it with `contextlib.aclosing`.
+
+        Changes that come close together are yielded as one. A withdrawal ends it with a Problem.
+        """
+        last: Status | None = None
+        with self._serving("status", sender, service_id):
+            await self._state.catch_up()
+            name = self._name(sender, service_id, configuration_id)
+        with self._watchers.watching(service_id, name) as changed:
+            while True:
+                started = time.monotonic()
+                changed.clear()
+                if self._name(sender, service_id, configuration_id) != name:
+                    raise Problem(404, "RESOURCE_NOT_FOUND", "the ID now names another configuration")
+                status = self._state.status(service_id, name, configuration_id)
+                rest = (time.monotonic() - started) * _REST_FACTOR
+                if status != last:
+                    yield (last := status)
+                await asyncio.sleep(rest)
+                await changed.wait()
 
     async def configurations(self, sender: Sender, service_id: str) -> list[Summary]:
         with self._serving("list", sender, service_id):
             await self._state.catch_up()
-            return summaries(sender, self._state.authorise(sender, service_id))
+            assignments = self._state.authorise(sender, service_id)
+            return summaries(sender.rights(assignments.service), assignments)
+
+    async def slices(self, sender: Sender, service_id: str) -> list[PermittedSlice]:
+        with self._serving("slices", sender, service_id):
+            await self._state.catch_up()
+            self._state.authorise(sender, service_id)
+            return self._state.policy(service_id).permitted_slices()
+
+    def _name(self, sender: Sender, service_id: str, configuration_id: str) -> str:
+        assignments = self._state.authorise(sender, service_id)
+        return name_to_read(sender.rights(assignments.service), assignments, configuration_id)
 
     @contextlib.contextmanager
     def _serving(self, operation: str, sender: Sender, service_id: str) -> Iterator[None]:

@@ -1,4 +1,4 @@
-"""The admin listener: the console, the metrics, and the API behind the console. It changes nothing."""
+"""The admin listener: the console, the metrics, and the API behind the console."""
 
 from typing import Annotated
 
@@ -6,16 +6,19 @@ from msgspec import Meta
 from prometheus_client import generate_latest
 from quart import Quart, Response, request
 
-from shared.http.admin import make_admin_app
-from shared.http.app import json_response
+from shared.http.admin import RELOAD_OPERATION, make_admin_app, number_argument, operator, store_errors_shown
+from shared.http.app import json_response, read_json
 from shared.http.openapi import ApiOperation, document
+from shared.reloading import Reloader
 from shared.settings import AdminSettings
-from shared.wire.problem import Problem, bad_input
 from snsce import metrics
 from snsce.admin import views
+from snsce.admin.fleet import change_fleet, fleet_groups, fleet_ues, known_service
 from snsce.nef.client import NefClient
 from snsce.nssf.subscriber import NssfSubscriber
+from snsce.settings import SnsceFile
 from snsce.state import SnsceState
+from snsce.wire.fleet import FleetChange, FleetChangeResult, FleetGroupView, FleetUeView
 
 _MAX_OFFSET, _MAX_LIMIT = 1_000_000_000, 1000
 _PAGE_QUERY = {
@@ -29,11 +32,20 @@ _ROUTES = (
     ApiOperation("GET", "/admin/v1/status", "Peers, slices and services", {200: views.Overview}),
     ApiOperation("GET", f"{_SERVICE}/configurations", "Its configurations", {200: _CONFIGURATIONS}, query=_PAGE_QUERY),
     ApiOperation("GET", f"{_SERVICE}/ues", "The UEs that it guides", {200: _UES}, query=_PAGE_QUERY),
+    ApiOperation("GET", f"{_SERVICE}/fleet/ues", "Its UEs", {200: views.Page[FleetUeView]}, query=_PAGE_QUERY),
+    ApiOperation("GET", f"{_SERVICE}/fleet/groups", "Its groups", {200: views.Page[FleetGroupView]}, query=_PAGE_QUERY),
+    ApiOperation("POST", f"{_SERVICE}/fleet", "Add and remove UEs and groups", {200: FleetChangeResult}, FleetChange),
+    RELOAD_OPERATION,
 )
 
 
 def admin_app(
-    server: str, settings: AdminSettings, state: SnsceState, nef: NefClient, subscriber: NssfSubscriber | None
+    server: str,
+    settings: AdminSettings,
+    state: SnsceState,
+    nef: NefClient,
+    subscriber: NssfSubscriber | None,
+    reloader: Reloader[SnsceFile],
 ) -> Quart:
     nssf = state.file.snsce.nssf
 
@@ -47,18 +59,18 @@ def admin_app(
             peers.append(
                 views.PeerView("nssf", nssf.url, subscribed and not subscriber.last_error, subscriber.last_error)
             )
-        return views.overview(state, peers)
+        return views.overview(state, peers, reloader.status)
 
     async def scrape() -> bytes:
         _set_gauges(overview())
         return generate_latest(metrics.REGISTRY)
 
-    def known(service_id: str) -> str:
-        if service_id not in state.assignments:
-            raise Problem(404, "RESOURCE_NOT_FOUND", f"there is no service {service_id!r}")
-        return service_id
+    async def known(service_id: str) -> str:
+        with store_errors_shown():
+            await state.catch_up()
+        return known_service(state, service_id)
 
-    app = make_admin_app(server, settings, "snsce", scrape)
+    app = make_admin_app(server, settings, "snsce", scrape, reloader)
 
     @app.get("/admin/v1/status")
     async def status() -> Response:
@@ -66,11 +78,24 @@ def admin_app(
 
     @app.get("/admin/v1/services/<service_id>/configurations")
     async def configurations(service_id: str) -> Response:
-        return json_response(views.configurations(state, known(service_id), _page_query()))
+        return json_response(views.configurations(state, await known(service_id), _page_query()))
 
     @app.get("/admin/v1/services/<service_id>/ues")
     async def ues(service_id: str) -> Response:
-        return json_response(views.ues(state, known(service_id), _page_query()))
+        return json_response(views.ues(state, await known(service_id), _page_query()))
+
+    @app.get("/admin/v1/services/<service_id>/fleet/ues")
+    async def ues_of_fleet(service_id: str) -> Response:
+        return json_response(fleet_ues(state, await known(service_id), _page_query()))
+
+    @app.get("/admin/v1/services/<service_id>/fleet/groups")
+    async def groups_of_fleet(service_id: str) -> Response:
+        return json_response(fleet_groups(state, await known(service_id), _page_query()))
+
+    @app.post("/admin/v1/services/<service_id>/fleet")
+    async def change(service_id: str) -> Response:
+        with store_errors_shown():
+            return json_response(await change_fleet(state, service_id, await read_json(FleetChange), operator()))
 
     @app.get("/openapi.json")
     async def description() -> Response:
@@ -81,14 +106,7 @@ def admin_app(
 
 def _page_query() -> views.PageQuery:
     search = request.args.get("search", "").lower()
-    return views.PageQuery(_number("offset", 0, _MAX_OFFSET), _number("limit", 100, _MAX_LIMIT), search)
-
-
-def _number(name: str, default: int, most: int) -> int:
-    text = request.args.get(name, str(default))
-    if not (text.isascii() and text.isdigit() and len(text) < 12 and int(text) <= most):
-        raise bad_input("OPTIONAL_QUERY_PARAM_INCORRECT", f"query: {name}", f"must be a number from 0 to {most:,}")
-    return int(text)
+    return views.PageQuery(number_argument("offset", 0, _MAX_OFFSET), number_argument("limit", 100, _MAX_LIMIT), search)
 
 
 def _set_gauges(overview: views.Overview) -> None:

@@ -5,9 +5,10 @@ from typing import Generic, Literal, TypeVar
 
 from msgspec import Struct
 
+from shared.reloading import ReloadStatus
 from shared.wire.identifiers import Snssai
-from snsce.rules.guidance import GuidanceResolver
 from snsce.state import SnsceState
+from snsce.tables import FORMER_NEFS
 from snsce.wire.seal import UeState
 
 Item = TypeVar("Item")
@@ -33,6 +34,8 @@ class SliceStateView(_SnsceView, frozen=True):
     snssai: Snssai
     in_service: bool
     alternative: Snssai | None = None
+    outside_window: bool = False
+    congested_share: int | None = None  # the percentage of UEs that are moved to the alternative
 
 
 class ServiceView(_SnsceView, frozen=True):
@@ -52,6 +55,8 @@ class Overview(_SnsceView, frozen=True):
     peers: list[PeerView]
     slices: list[SliceStateView]
     services: list[ServiceView]
+    file: ReloadStatus
+    former_nefs: tuple[str, ...] = ()  # where guidance is still to be removed
 
 
 class ConfigurationView(_SnsceView, frozen=True):
@@ -92,18 +97,23 @@ class PageQuery(Struct, frozen=True):
     search: str  # in lower case
 
 
-def overview(state: SnsceState, peers: list[PeerView]) -> Overview:
-    replaced = state.replaced
-    slices = [
-        SliceStateView(name, entry.snssai, entry.snssai not in replaced, replaced.get(entry.snssai))
-        for name, entry in state.file.slices.items()
-    ]
+def overview(state: SnsceState, peers: list[PeerView], file: ReloadStatus) -> Overview:
+    slices, all_replaced = [], state.replaced
+    for name, entry in state.file.slices.items():
+        replaced, closed = all_replaced.get(entry.snssai), entry.snssai in state.closed
+        alternative = replaced.alternative if replaced else None
+        if closed and entry.alternative and not alternative:
+            alternative = state.file.slices[entry.alternative].snssai
+        in_service = not (replaced and replaced.is_out_of_service)
+        share = replaced.share if replaced and not replaced.until else None
+        slices.append(SliceStateView(name, entry.snssai, in_service, alternative, closed, share))
     services = []
     for service_id, assignments in state.assignments.items():
         progress = state.progress(service_id)
         counts = map(len, (assignments.configurations, assignments.gpsis, progress.subscriptions, progress.refusals))
         services.append(ServiceView(service_id, assignments.service.slices, *counts))
-    return Overview(peers, slices, services)
+    former = tuple(f"{row.identity.nef_url} as {row.identity.af_id}" for row in state.store.rows(FORMER_NEFS).values())
+    return Overview(peers, slices, services, file, former)
 
 
 def configurations(state: SnsceState, service_id: str, page: PageQuery) -> Page[ConfigurationView]:
@@ -130,7 +140,7 @@ def ues(state: SnsceState, service_id: str, page: PageQuery) -> Page[UeView]:
         if gpsi and (not page.search or page.search in f"{ue}\n{gpsi}\n{name}".lower())
         if assignments.current(gpsi) is assignment
     }
-    resolver, items = GuidanceResolver(state.policy(service_id), assignments.current), []
+    resolver, items = progress.resolver(state.policy(service_id), assignments), []
     for gpsi in islice(sorted(found), page.offset, page.offset + page.limit):
         name, assignment = found[gpsi]
         state_of_ue = progress.of_ue(resolver, assignment, gpsi)

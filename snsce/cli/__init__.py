@@ -1,16 +1,16 @@
-"""The `snsce` command."""
+"""The `snsce` command, with one file for each group of subcommands."""
 
 import asyncio
-import json
-import signal
-from pathlib import Path
+from importlib import resources
 
-import click
-
-from shared.cli.program import config_option, load_with_warnings, program
+from shared.cli.admin import health_command, reload_command
+from shared.cli.files import check_command, init_command, schema_command
+from shared.cli.program import program
+from shared.cli.server import serve_command
 from shared.cli.store import copy_store_command
-from shared.file.schema import file_schema
-from snsce.cli.adapt import adapt
+from shared.reloading import Reloader
+from snsce.cli import adapt, fleet, status
+from snsce.cli.definition import SNSCE
 from snsce.settings import SnsceFile
 
 
@@ -20,51 +20,29 @@ def main() -> None:
 
     \b
     Examples:
-      snsce check -c network.yaml
-      snsce serve -c network.yaml
+      snsce init && snsce serve
+      snsce ue import robots fleet.csv
       snsce adapt --help
     """
 
 
-@main.command()
-@config_option
-def serve(path: Path) -> None:
-    """Run the server. SIGHUP reloads the file; SIGTERM and Ctrl-C let requests finish.
+def _run(reloader: Reloader[SnsceFile]) -> None:
+    from snsce.server import serve  # the other commands start sooner without it
 
-    \b
-    Example:
-      snsce serve -c network.yaml
-    """
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until the server has its own handler
-    file = load_with_warnings(path, SnsceFile)
-    from snsce import server  # Quart is slow to load, and the other commands do not need it
-
-    asyncio.run(server.serve(path, file))
+    asyncio.run(serve(reloader))
 
 
-@main.command()
-@config_option
-def check(path: Path) -> None:
-    """Validate the network file. Exits 2 if it has a fault.
-
-    \b
-    Example:
-      snsce check -c network.yaml
-    """
-    file = load_with_warnings(path, SnsceFile)
-    click.echo(f"{path}: ok ({len(file.slices)} slices, {len(file.snsce.services)} services)")
-
-
-@main.command()
-def schema() -> None:
-    """Print a JSON Schema of the network file, for editors.
-
-    \b
-    Example:
-      snsce schema > network.schema.json
-    """
-    click.echo(json.dumps(file_schema(SnsceFile), indent=2))
-
-
-main.add_command(adapt)
-main.add_command(copy_store_command)
+for command in (
+    serve_command(SNSCE, _run),
+    check_command(SNSCE, lambda file: f"{len(file.slices)} slices, {len(file.snsce.services)} services"),
+    init_command(SNSCE, resources.files(__package__) / "starter.yaml"),
+    schema_command(SNSCE, SnsceFile),
+    reload_command(SNSCE),
+    health_command(SNSCE),
+    status.status,
+    fleet.ue,
+    fleet.group,
+    adapt.adapt,
+    copy_store_command,
+):
+    main.add_command(command)

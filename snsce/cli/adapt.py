@@ -1,5 +1,9 @@
 """The `snsce adapt` command."""
 
+import asyncio
+import contextlib
+import sys
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -7,16 +11,19 @@ from typing import Any, TypeVar
 import click
 import msgspec
 
+from shared.cli.output import table
 from shared.cli.program import parsed_by
+from shared.errors import Failure
 from shared.wire.identifiers import Snssai
-from snsce.client import Client, Credentials, Status
+from snsce.client import Client, Credentials, PermittedSlice, Status
+from snsce.rules.outcome import outcome_of
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
 _EXAMPLES = """\b
 Examples:
   # An application, with a token that it already has
-  snsce adapt http://127.0.0.1:8080 --service robots --ue robot-1 --slice 2-000001 --token "$TOKEN"
+  snsce adapt http://127.0.0.1:8080 --service robots --ue robot-1 --slice 2-000001 --wait --token "$TOKEN"
 
 \b
   # A device, over OSCORE; the secret is in SNSCE_SECRET. For DTLS, use coaps://127.0.0.1:5684
@@ -47,6 +54,9 @@ def _from_environment(flag: str, text: str, **options: Any) -> Callable[[Command
 @click.option("--id", "name", metavar="ID", help="The configuration. Default: the first UE, user or group.")
 @click.option("--show", is_flag=True, help="Print the configuration's status, and change nothing.")
 @click.option("--withdraw", is_flag=True, help="Withdraw the configuration.")
+@click.option("--wait", is_flag=True, help="Show progress until every UE is delivered. Exits 1 if one fails.")
+@click.option("--notif-uri", metavar="URL", help="Where the server posts the status at each change.")
+@click.option("--slices", is_flag=True, help="List the slices that the service may use, and change nothing.")
 @click.option("--json", "as_json", is_flag=True, help="Print the status as JSON.")
 @_from_environment("--token", "A bearer token, for HTTP, when there is no --token-url.")
 @_from_environment("--token-url", "The issuer's token endpoint; coaps:// for a CoAP server.", metavar="URL")
@@ -57,7 +67,12 @@ def _from_environment(flag: str, text: str, **options: Any) -> Callable[[Command
 @click.option("--authz-info", metavar="URL", help="For coaps://, upload the token to this coap:// URL first.")
 @click.option("--ca", type=click.Path(path_type=Path), metavar="FILE", help="For https://, the CA to trust.")
 @click.option(
-    "--timeout", type=click.FloatRange(0.01, 3600), default=30, show_default=True, metavar="SECONDS", help="To wait."
+    "--timeout",
+    type=click.FloatRange(0.01, 3600),
+    default=30,
+    show_default=True,
+    metavar="SECONDS",
+    help="To wait for an answer, or with --wait for any progress.",
 )
 def adapt(url: str, service: str, name: str | None, show: bool, withdraw: bool, as_json: bool, **given: Any) -> None:
     """Move UEs to another slice, through the SNSCE server at URL.
@@ -65,38 +80,69 @@ def adapt(url: str, service: str, name: str | None, show: bool, withdraw: bool, 
     The URL is http:// or https://, coap:// for OSCORE, or coaps:// for DTLS. Exits 1 if the server or the issuer
     refuses or does not answer.
     """
-    import asyncio
-
-    targets = {key: given[key] for key in ("ues", "users", "group")}
     first = next(iter((*given["ues"], *given["users"])), given["group"])
-    if sum((bool(given["snssai"]), show, withdraw)) != 1:
-        raise click.UsageError("give exactly one of --slice, --show and --withdraw")
+    if sum((bool(given["snssai"]), show, withdraw, given["slices"])) != 1:
+        raise click.UsageError("give exactly one of --slice, --show, --withdraw and --slices")
     if given["snssai"] and not first:
         raise click.UsageError("say whom to move, with --ue, --user or --group")
     if given["group"] and (given["ues"] or given["users"]):
         raise click.UsageError("give --group, or --ue and --user, not both")
-    if not (configuration := name or first):
+    if given["wait"] and not (given["snssai"] or show):
+        raise click.UsageError("--wait goes with --slice or --show")
+    if not (configuration := name or first) and not given["slices"]:
         raise click.UsageError("say which configuration, with --id")
 
-    async def call() -> Status | None:
+    async def call() -> None:
         options = {key: given[key] for key in ("timeout", "ca", "authz_info")}
         async with Client(url, service, _credentials(given), **options) as client:
-            if withdraw:
+            if given["slices"]:
+                slices = await client.slices()
+                click.echo(msgspec.json.encode(slices) if as_json else _describe_slices(slices))
+            elif withdraw:
                 await client.withdraw(configuration)
-                return None
-            if show:
-                return await client.status(configuration)
-            snssai = str(given["snssai"])
-            return await client.adapt(configuration, snssai, **targets, dnn=given["dnn"], cause=given["cause"])
+                click.echo("" if as_json else f"{service}/{configuration}: withdrawn\n", nl=False)
+            else:
+                await _adapt_or_show(client, configuration, as_json, given)
 
     try:
-        status = asyncio.run(call())
+        asyncio.run(call())
     except ValueError as error:
         raise click.UsageError(str(error)) from None
-    if status:
-        click.echo(msgspec.json.encode(status) if as_json else _describe(status))
-    elif not as_json:
-        click.echo(f"{service}/{configuration}: withdrawn")
+
+
+async def _adapt_or_show(client: Client, configuration: str, as_json: bool, given: dict[str, Any]) -> None:
+    if given["snssai"]:
+        members = {key: given[key] for key in ("ues", "users", "group", "dnn", "cause", "notif_uri")}
+        status = await client.adapt(configuration, str(given["snssai"]), **members)
+    else:
+        status = await client.status(configuration)
+    failure = ""
+    if given["wait"]:
+        status, failure = await _wait(client, status, given["timeout"])
+    click.echo(msgspec.json.encode(status) if as_json else _describe(status))
+    if failure:
+        raise Failure(failure)
+
+
+async def _wait(client: Client, status: Status, seconds: float) -> tuple[Status, str]:
+    """Shows progress on standard error. Gives the last status, and why the wait failed if it did."""
+    on_terminal = sys.stderr.isatty()
+    try:
+        async with contextlib.aclosing(client.watch(status.configuration_id)) as statuses:
+            while True:
+                status = await asyncio.wait_for(anext(statuses), seconds)
+                counts = Counter(ue.state for ue in status.ues)
+                line = f"{counts.pop('delivered', 0):,} of {len(status.ues):,} delivered"
+                line += "".join(f", {count:,} {state}" for state, count in sorted(counts.items()))
+                click.echo(f"\r\x1b[K{line}" if on_terminal else line, nl=not on_terminal, err=True)
+                if outcome := outcome_of((ue.state, ue.reason) for ue in status.ues):
+                    return status, "" if outcome.status else _printable(f"not delivered: {outcome.failure_cause}")
+    except StopAsyncIteration:
+        return status, "the configuration was withdrawn"
+    except TimeoutError:
+        return status, f"no progress in {seconds:g} s; a UE may be off, or the NEF may not report deliveries"
+    finally:
+        click.echo(nl=on_terminal, err=True)
 
 
 def _credentials(given: dict[str, Any]) -> Credentials | str:
@@ -117,5 +163,23 @@ def _describe(status: Status) -> str:
     ]
     if status.not_applied:
         lines.append(f"  not applied: {', '.join(status.not_applied)}")
-    # The server's text must not drive the terminal.
-    return "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in lines)
+    return "\n".join(map(_printable, lines))
+
+
+def _describe_slices(slices: list[PermittedSlice]) -> str:
+    rows = [
+        (
+            entry.name,
+            str(entry.snssai),
+            "any" if entry.dnns is None else ", ".join(entry.dnns),
+            (entry.reason or ("congested" if entry.congested else "available"))
+            + (f"; UEs move to {entry.alternative}" if entry.alternative else ""),
+        )
+        for entry in slices
+    ]
+    return "\n".join(table(("SLICE", "S-NSSAI", "DNNS", "STATE"), rows)).lstrip("\n")
+
+
+def _printable(text: str) -> str:
+    """The server's text must not drive the terminal."""
+    return "".join(character if character.isprintable() else "?" for character in text)

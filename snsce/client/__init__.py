@@ -3,6 +3,17 @@
 from snsce.client.client import Client
 from snsce.client.credentials import Credentials
 from snsce.client.errors import ClientError, NoAnswer, NoToken, Refused
-from snsce.wire.seal import Status, Summary, UeStatus
+from snsce.wire.seal import PermittedSlice, Status, Summary, UeStatus
 
-__all__ = ["Client", "ClientError", "Credentials", "NoAnswer", "NoToken", "Refused", "Status", "Summary", "UeStatus"]
+__all__ = [
+    "Client",
+    "ClientError",
+    "Credentials",
+    "NoAnswer",
+    "NoToken",
+    "PermittedSlice",
+    "Refused",
+    "Status",
+    "Summary",
+    "UeStatus",
+]

@@ -1,9 +1,12 @@
 """The calls that a client makes, whatever carries them."""
 
+import asyncio
+import contextlib
 import dataclasses
 import math
 import re
-from collections.abc import Iterable, Mapping
+import time
+from collections.abc import AsyncGenerator, Iterable, Mapping
 from pathlib import Path
 from typing import Any, Protocol, Self, TypeVar
 from urllib.parse import urlsplit
@@ -12,16 +15,21 @@ import msgspec
 
 from shared.wire.identifiers import Snssai
 from snsce.client.credentials import Credentials
-from snsce.client.errors import NoAnswer
-from snsce.wire.seal import Status, Summary
+from snsce.client.errors import NoAnswer, NoToken, Refused
+from snsce.rules.outcome import outcome_of
+from snsce.wire.seal import PermittedSlice, Status, Summary
 
 Value = TypeVar("Value")
 _HTTP, _COAP = ("http", "https"), ("coap", "coaps")
+_RETRY_SECONDS = 1
 
 
 class _Transport(Protocol):
     async def call(self, method: str, path: tuple[str, ...], body: object) -> Any:
         """The decoded body of a successful answer, or None. Raises a ClientError."""
+
+    def watch(self, path: tuple[str, ...]) -> AsyncGenerator[Any, None]:
+        """The decoded body now, and again whenever it may have changed. Raises a ClientError."""
 
     async def aclose(self) -> None: ...
 
@@ -44,6 +52,7 @@ class Client:
     ) -> None:
         """`url` is the server's root. Over HTTP, `credentials` may be a bearer token. Raises ValueError."""
         self._configurations = ("su_nsc", "v1", "val-services", _identifier(service, "service"), "configurations")
+        self._timeout = timeout
         url = _url(url, (*_HTTP, *_COAP), "the server's URL").rstrip("/")
         over_http = url.startswith("http")
         if isinstance(credentials, Credentials):
@@ -90,6 +99,7 @@ class Client:
         dnn: str | None = None,
         cause: str | None = None,
         requirements: Mapping[str, Any] | None = None,
+        notif_uri: str | None = None,
     ) -> Status:
         """Moves UEs, users' UEs or a group to the slice `snssai`, written as `1` or `2-000001`."""
         if isinstance(ues, str) or isinstance(users, str):
@@ -101,6 +111,7 @@ class Client:
             "dnn": dnn,
             "configCause": cause,
             "appReqs": requirements and dict(requirements),
+            "notifUri": notif_uri,
         }
         body = {name: value for name, value in members.items() if value}
         answer = await self._transport.call("PUT", self._path(configuration), body)
@@ -109,6 +120,41 @@ class Client:
 
     async def status(self, configuration: str) -> Status:
         return _typed(await self._transport.call("GET", self._path(configuration), None), Status)
+
+    async def watch(self, configuration: str) -> AsyncGenerator[Status, None]:
+        """Yields the status now, and again at each change, until the configuration is withdrawn.
+
+        It goes on over a restart of the server, if that takes less than the client's timeout.
+        """
+        path, last, failing_since = self._path(configuration), None, None
+        while True:
+            try:
+                async with contextlib.aclosing(self._transport.watch(path)) as answers:
+                    async for answer in answers:
+                        failing_since = None
+                        if (status := _typed(answer, Status)) != last:
+                            yield (last := status)
+            except (Refused, NoAnswer, NoToken) as error:
+                code = error.status if isinstance(error, Refused) else 503
+                if last and code == 404:
+                    return
+                failing_since = failing_since or time.monotonic()
+                if not last or code not in (429, 502, 503, 504) or time.monotonic() - failing_since > self._timeout:
+                    raise
+            await asyncio.sleep(_RETRY_SECONDS)
+
+    async def wait(self, configuration: str, *, timeout: float | None = None) -> Status:
+        """The status once every UE is delivered or one has failed. Raises TimeoutError after `timeout` seconds."""
+        async with asyncio.timeout(timeout), contextlib.aclosing(self.watch(configuration)) as statuses:
+            async for status in statuses:
+                if outcome_of((ue.state, ue.reason) for ue in status.ues):
+                    return status
+        raise Refused(404, {"cause": "RESOURCE_NOT_FOUND", "detail": "the configuration was withdrawn"})
+
+    async def slices(self) -> list[PermittedSlice]:
+        """The slices and DNNs that the service may use, and whether each slice is available now."""
+        path = (*self._configurations[:-1], "slices")
+        return _typed(await self._transport.call("GET", path, None), list[PermittedSlice])
 
     async def configurations(self) -> list[Summary]:
         """Those of the service that this client has rights to, the latest first."""

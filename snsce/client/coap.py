@@ -1,6 +1,7 @@
 import asyncio
 import contextlib
 import time
+from collections.abc import AsyncGenerator
 from typing import Any
 
 import cbor2
@@ -15,6 +16,8 @@ from snsce.coap.ace.labels import AceProfile
 from snsce.coap.oscore import SecurityContext
 from snsce.coap.wire.cbor import parse_cbor
 from snsce.coap.wire.formats import CBOR
+
+_POLL_SECONDS = 1
 
 
 class CoapTransport:
@@ -52,6 +55,11 @@ class CoapTransport:
             return parse_cbor(answer.payload) if answer.payload else None
         except Problem as problem:
             raise NoAnswer(f"in the server's answer, {problem.detail}") from None
+
+    async def watch(self, path: tuple[str, ...]) -> AsyncGenerator[Any, None]:
+        while True:
+            yield await self.call("GET", path, None)
+            await asyncio.sleep(_POLL_SECONDS)
 
     async def aclose(self) -> None:
         async with self._one_at_a_time:  # or a call under way would take this for a loss, and enrol again

@@ -4,21 +4,28 @@ import re
 
 from quart import Blueprint, Response, request
 
-from shared.http.app import json_response, no_content, read_json
+from shared.http.app import json_response, no_content, read_body
 from shared.http.openapi import ApiOperation, document
+from shared.wire.decoding import parse_json
 from snsce.adaptation.service import AdaptationService
 from snsce.http.authentication import HttpAuthenticator
+from snsce.http.long_polling import LongPolling
 from snsce.state import SnsceState
-from snsce.wire.seal import AdaptationRequest, ServerRequest, Status, Summary
+from snsce.wire.requests import parse_adaptation, parse_server_request
+from snsce.wire.seal import AdaptationRequest, PermittedSlice, ServerRequest, Status, Summary
 
 _LIST = "/su_nsc/v1/val-services/{valServiceId}/configurations"
+_SLICES = "/su_nsc/v1/val-services/{valServiceId}/slices"
 _ONE = _LIST + "/{configurationId}"
 _ROUTES = (
     ApiOperation("PUT", _ONE, "Move UEs to a slice", {200: Status, 204: None}, AdaptationRequest),
     ApiOperation("POST", _ONE, "The same as PUT", {200: Status, 204: None}, AdaptationRequest),
-    ApiOperation("GET", _ONE, "How far a configuration's guidance has come", {200: Status}),
+    ApiOperation("GET", _ONE, "How far a configuration's guidance has come", {200: Status, 304: None}),
     ApiOperation("DELETE", _ONE, "Withdraw a configuration", {204: None}),
-    ApiOperation("GET", _LIST, "The configurations within the sender's reach, the latest first", {200: list[Summary]}),
+    ApiOperation(
+        "GET", _LIST, "The configurations that the sender has rights to, the latest first", {200: list[Summary]}
+    ),
+    ApiOperation("GET", _SLICES, "The slices that the service may use, and their state", {200: list[PermittedSlice]}),
     ApiOperation(
         "POST", "/ss-nsa/v1/request", "Move UEs, and leave the others as they are", {204: None}, ServerRequest
     ),
@@ -26,14 +33,17 @@ _ROUTES = (
 _NO_STORE = {"cache-control": "no-store"}
 
 
-def api(state: SnsceState, adaptations: AdaptationService, authenticator: HttpAuthenticator) -> Blueprint:
+def api(
+    state: SnsceState, adaptations: AdaptationService, authenticator: HttpAuthenticator, polling: LongPolling
+) -> Blueprint:
     routes, configurations = Blueprint("api", __name__), Blueprint("configurations", __name__)
 
     @configurations.route("/<configuration_id>", methods=["PUT", "POST"])
     async def adapt(service_id: str, configuration_id: str) -> Response:
         sender = await authenticator.sender()
         adaptations.authorise(sender, service_id)
-        status = await adaptations.adapt(sender, service_id, configuration_id, await read_json(AdaptationRequest))
+        parsed = await read_body(lambda raw: parse_adaptation(parse_json(raw)))
+        status = await adaptations.adapt(sender, service_id, configuration_id, parsed)
         preferred = _preferred_return()
         headers = {"preference-applied": f"return={preferred}"} if preferred else {}
         if preferred == "minimal" or (not preferred and state.file.snsce.release == 19):
@@ -42,8 +52,7 @@ def api(state: SnsceState, adaptations: AdaptationService, authenticator: HttpAu
 
     @configurations.get("/<configuration_id>")
     async def status(service_id: str, configuration_id: str) -> Response:
-        found = await adaptations.status(await authenticator.sender(), service_id, configuration_id)
-        return json_response(found, headers=_NO_STORE)
+        return await polling.answer(adaptations.watch(await authenticator.sender(), service_id, configuration_id))
 
     @configurations.delete("/<configuration_id>")
     async def withdraw(service_id: str, configuration_id: str) -> Response:
@@ -55,9 +64,15 @@ def api(state: SnsceState, adaptations: AdaptationService, authenticator: HttpAu
         found = await adaptations.configurations(await authenticator.sender(), service_id)
         return json_response(found, headers=_NO_STORE)
 
+    @routes.get("/su_nsc/val-services/<service_id>/slices")
+    @routes.get("/su_nsc/v1/val-services/<service_id>/slices")
+    async def slices(service_id: str) -> Response:
+        return json_response(await adaptations.slices(await authenticator.sender(), service_id), headers=_NO_STORE)
+
     @routes.post("/ss-nsa/v1/request")
     async def adapt_for_server() -> Response:
-        await adaptations.adapt_for_server(await authenticator.sender(), await read_json(ServerRequest))
+        sender = await authenticator.sender()
+        await adaptations.adapt_for_server(sender, await read_body(lambda raw: parse_server_request(parse_json(raw))))
         return no_content()
 
     @routes.get("/openapi.json")

@@ -4,6 +4,8 @@ import asyncio
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from msgspec.structs import replace
+
 from shared.store import Transaction
 from snsce.nef.client import NefClient, NefRefused, NefTimeout, NefUnavailable
 from snsce.nef.workers import for_each
@@ -11,7 +13,8 @@ from snsce.rules.difference import NefCalls
 from snsce.rules.guidance import Guidance
 from snsce.rules.records import NefSubscription, SyncMarker
 from snsce.rules.status import report_key
-from snsce.state import REFUSALS, REPORTS, SUBSCRIPTIONS, SYNC_MARKERS, SnsceState, key
+from snsce.state import SnsceState
+from snsce.tables import REFUSALS, REPORTS, SUBSCRIPTIONS, SYNC_MARKERS, key
 
 
 @dataclass
@@ -32,6 +35,7 @@ class CallBatch:
         self._state = state
         self._nef = nef
         self._service_id = service_id
+        self._callback = state.nef_callback(service_id)
         self._stored = state.progress(service_id).subscriptions
         self._generation = state.sync_marker(service_id).generation
         self._slots = asyncio.Semaphore(nef.settings.concurrency)
@@ -79,7 +83,8 @@ class CallBatch:
     async def _call(self, target: str, guidance: Guidance | None) -> NefSubscription | None:
         stored = self._stored.get(target)
         if guidance:
-            found, shown_digest = await self._nef.put(stored.id if stored else None, target, guidance.parameters)
+            parameters = replace(guidance.parameters, notification_destination=self._callback)
+            found, shown_digest = await self._nef.put(stored.id if stored else None, target, parameters)
             return NefSubscription(found, guidance.digest, shown_digest, self._generation, guidance.snssai)
         if stored:
             await self._nef.delete(stored.id)

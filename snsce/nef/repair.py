@@ -7,13 +7,13 @@ from collections.abc import Iterable
 
 from shared.logs import RateLimitedLogger
 from shared.running import background, backoff, cancel, forever, wait_for_event
-from shared.store import Changed
 from snsce.nef.audit import TICK_SECONDS, Auditor
 from snsce.nef.batch import CallBatch, CallGroup
 from snsce.nef.client import NefClient
 from snsce.rules import difference
 from snsce.rules.records import NefRefusal, SyncMarker
-from snsce.state import NSSF_SUBSCRIPTION, REFUSALS, REPORTS, SYNC_MARKERS, SnsceState, key
+from snsce.state import SnsceState
+from snsce.tables import REFUSALS, REPORTS, SYNC_MARKERS, key
 
 _CALLS_PER_BATCH = 2000  # so that requests get the service's lock in between
 _STRAY_SECONDS = 60  # past the next audit, for which a report about an unknown subscription is kept
@@ -29,7 +29,7 @@ class Repairer:
         self._auditor = auditor
         self._due: dict[str, asyncio.Event] = {}
         self._tasks: list[asyncio.Task[None]] = []
-        state.store.watch(self._on_change)
+        state.policy_listeners.append(lambda service_id: self.wake([service_id]))
 
     async def run(self) -> None:
         try:
@@ -77,10 +77,6 @@ class Repairer:
         if group.unavailable:
             raise group.unavailable
 
-    async def _on_change(self, changed: Changed) -> None:
-        if NSSF_SUBSCRIPTION in changed:
-            self.wake(self._state.assignments)
-
     async def _repair_when_due(self, service_id: str) -> None:
         due, refusals = self._due[service_id], 0
 
@@ -89,7 +85,7 @@ class Repairer:
             await wait_for_event(due, backoff(refusals, longest=self._nef.settings.audit) if refusals else None)
             try:
                 async with self._state.lock(service_id):
-                    if self._state.sync_marker(service_id).needs_audit or service_id in self._auditor.differing:
+                    if not await self._auditor.audit_if_needed(service_id) and service_id in self._auditor.differing:
                         await self._auditor.audit(service_id)
                     await self.repair(service_id)
             except Exception:

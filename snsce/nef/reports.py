@@ -10,7 +10,8 @@ from shared.store import Transaction
 from snsce import metrics
 from snsce.rules.records import DeliveryReport
 from snsce.rules.status import report_key
-from snsce.state import REPORTS, SnsceState, key
+from snsce.state import SnsceState
+from snsce.tables import REPORTS, key
 from snsce.wire import nef
 
 
@@ -40,6 +41,7 @@ class ReportWriter:
         if not (state := _state(notification)) or not subscription_id:
             return
         reason = notification.event_info.failure_cause or notification.report_event if state == "failed" else ""
+        reason = nef.without_secrets(reason)
         report = DeliveryReport(state, self._state.sync_marker(service_id).generation, time.time(), reason)
         for gpsi in notification.gpsis or ("",):
             row_key = key(service_id, report_key(subscription_id, gpsi))

@@ -3,7 +3,6 @@ import contextlib
 import functools
 import hmac
 import logging
-import secrets
 import time
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
@@ -24,7 +23,8 @@ from snsce.redirects import following_redirects
 from snsce.rules.records import NssfSubscription
 from snsce.rules.replacements import apply_events
 from snsce.settings import NssfPeerSettings
-from snsce.state import NSSF_CALLBACKS, NSSF_SUBSCRIPTION, SINGLE_ROW, SnsceState
+from snsce.state import NSSF_CALLBACKS, SnsceState, new_secret
+from snsce.tables import NSSF_SUBSCRIPTION, SINGLE_ROW
 from snsce.wire.nssf import ReplacementNotification
 
 _FEATURES = "42"  # 2 is SUMOD, 7 is NSRP
@@ -69,8 +69,7 @@ class NssfSubscriber:
             stored = self._current(secret)
             if not notification.alt_nssai:
                 return
-            before = () if stored.inherited else stored.replacements
-            replacements = apply_events(before, notification.alt_nssai, self._state.file.plmns)
+            replacements = apply_events(stored, notification.alt_nssai, self._state.file.plmns, time.time())
             write.put(NSSF_SUBSCRIPTION, SINGLE_ROW, replace(stored, replacements=replacements, inherited=False))
         self._log_changes(stored)
 
@@ -110,7 +109,7 @@ class NssfSubscriber:
                 with contextlib.suppress(Failure):
                     await self._call("DELETE", old.subscription_id)
             # Stored first: the first report can come before the answer.
-            secret = secrets.token_urlsafe(24)
+            secret = new_secret()
             await self._update(
                 lambda row: NssfSubscription(secret, self._route, "", row.replacements, bool(row.replacements))
             )
@@ -167,11 +166,17 @@ class NssfSubscriber:
         self._log_changes(before)
 
     def _log_changes(self, before: NssfSubscription) -> None:
-        earlier, now = {entry.snssai: entry.alternative for entry in before.replacements}, self._state.replaced
+        earlier, now = {entry.snssai: entry for entry in before.replacements}, self._state.replaced
         for snssai in earlier.keys() - now.keys():
             audit("slice back in service", "the NSSF", slice=snssai)
-        for snssai, alternative in now.items() - earlier.items():
-            audit("slice out of service", "the NSSF", slice=snssai, alternative=alternative or "none")
+        for snssai, entry in now.items() - earlier.items():
+            fields = {"slice": snssai, "alternative": entry.alternative or "none"}
+            if entry.until:
+                audit("slice back in service for new UEs", "the NSSF", **fields)
+            elif entry.share is None:
+                audit("slice out of service", "the NSSF", **fields)
+            else:
+                audit("slice congested", "the NSSF", **fields, share=entry.share, ues="new" if entry.since else "all")
 
 
 def _expiry() -> datetime:

@@ -1,120 +1,85 @@
 """Turns a request into the configuration to store, or refuses it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from msgspec.structs import replace
 
+from shared.wire.destinations import why_forbidden
 from shared.wire.identifiers import Snssai
 from shared.wire.problem import Problem, bad_input, too_large, try_later
-from snsce.rules.assignments import GROUP_PREFIX, Proposal, UeAssignments
-from snsce.rules.guidance import ServicePolicy
+from snsce.rules.assignments import Proposal, UeAssignments
+from snsce.rules.identifiers import name_to_write, same_of_a_device
+from snsce.rules.policy import ServicePolicy
 from snsce.rules.records import Configuration, SliceRequest
 from snsce.rules.rights import Rights, Sender
+from snsce.rules.services import GROUP_PREFIX, ValService
 from snsce.wire.geography import GeographicalArea
-from snsce.wire.seal import MAX_ID, AdaptationRequest, AppRequirements, ServerRequest, TargetUe
+from snsce.wire.nef import public_reason
+from snsce.wire.requests import ParsedRequest
+from snsce.wire.seal import AdaptationRequest, ServerRequest, TargetUe
 
 SERVER_CONFIGURATION = "ss-nsa"
 MAX_UES = 10_000
-MAX_NAMED = 1_000_000  # by all the configurations of one service
 _DISABLED_RETRY_SECONDS = 10
 
 
-def check_configuration_id(configuration_id: str) -> None:
-    if not 0 < len(configuration_id) <= MAX_ID:
-        raise bad_input("MANDATORY_IE_INCORRECT", "{configurationId}", f"must have 1 to {MAX_ID} characters")
-
-
-def existing(sender: Sender, assignments: UeAssignments, configuration_id: str) -> Configuration | None:
-    """The stored configuration, if there is one. The sender must have rights to all its UEs."""
-    configuration = assignments.configurations.get(configuration_id)
-    if configuration and not sender.rights(assignments.service).has_all(configuration.requests):
-        raise Problem(403, "NOT_AUTHORIZED", "this configuration names UEs that the sender's scope does not reach")
-    return configuration
-
-
-def required(sender: Sender, assignments: UeAssignments, configuration_id: str) -> Configuration:
-    if not (configuration := existing(sender, assignments, configuration_id)):
-        raise Problem(404, "RESOURCE_NOT_FOUND", f"the service has no configuration {configuration_id!r}")
-    return configuration
-
-
 def admit(
-    sender: Sender,
-    policy: ServicePolicy,
-    assignments: UeAssignments,
-    configuration_id: str,
-    request: AdaptationRequest | ServerRequest | None,
-) -> Configuration | None:
-    """The configuration to store. A withdrawal has no request, and stores none."""
-    if isinstance(request, AdaptationRequest):
-        return _from_client(sender, policy, assignments, configuration_id, request)
-    if request:
-        return _from_server(sender, policy, assignments, request)
-    required(sender, assignments, configuration_id)
-    return None
-
-
-def _from_client(
-    sender: Sender, policy: ServicePolicy, assignments: UeAssignments, configuration_id: str, request: AdaptationRequest
-) -> Configuration:
-    """A request of TS 24.549, which replaces its configuration whole."""
-    if request.val_ue_ids and request.val_group_id:
-        raise bad_input("OPTIONAL_IE_INCORRECT", "/valGroupId", "stands in place of valUeIds; give one of them")
-    if not (request.val_ue_ids or request.val_group_id):
-        raise bad_input("MANDATORY_IE_MISSING", "/valUeIds", "is missing; give it, or valGroupId")
-    if configuration_id == SERVER_CONFIGURATION:
+    sender: Sender, policy: ServicePolicy, assignments: UeAssignments, asked_id: str, parsed: ParsedRequest, now: float
+) -> tuple[str, Configuration]:
+    """The configuration to store, and its name."""
+    rights, request = sender.rights(policy.service), parsed.body
+    name, owner = name_to_write(rights, assignments, asked_id), rights.owner
+    earlier = before.requests if (before := assignments.configurations.get(name)) else ()
+    if isinstance(request, ServerRequest):
+        wanted, cause = _from_server(rights, policy, request), ""
+        # TS 29.435 leaves the UEs that a request does not name as they were.
+        named = set(wanted.ues)
+        kept = [replace(old, ues=ues) for old in earlier if (ues := tuple(ue for ue in old.ues if ue not in named))]
+    elif asked_id == SERVER_CONFIGURATION:
         raise Problem(403, "MODIFICATION_NOT_ALLOWED", "this configuration is set by POST /ss-nsa/v1/request")
-    rights = sender.rights(policy.service)
+    else:
+        wanted, cause, kept = _from_client(rights, policy, request), request.config_cause, []
+        # Repeating a request does not make its UEs new ones to a congested slice.
+        same = (wanted.snssai, wanted.ues, wanted.group_id)
+        now = next((old.since for old in earlier if (old.snssai, old.ues, old.group_id) == same), now)
+        if rights.everything and not before and (found := same_of_a_device(assignments, asked_id, wanted)):
+            name, owner = found, assignments.configurations[found].owner or ""
+    if request.notif_uri and (reason := why_callback_forbidden(request.notif_uri, policy.service)):
+        raise bad_input("OPTIONAL_IE_INCORRECT", "/notifUri", reason)
+    wanted = replace(wanted, sequence=assignments.last_sequence + 1, since=now)
+    return name, Configuration((*kept, wanted), sender.identity, cause, parsed.not_applied, owner)
+
+
+def why_callback_forbidden(uri: str, service: ValService, resolved: Sequence[str] = ()) -> str | None:
+    return why_forbidden(uri, service.callbacks, resolved, key=f"snsce.services.{service.id}.callbacks")
+
+
+def _from_client(rights: Rights, policy: ServicePolicy, request: AdaptationRequest) -> SliceRequest:
+    group_id = request.val_group_id
+    if request.val_ue_ids and group_id:
+        raise bad_input("OPTIONAL_IE_INCORRECT", "/valGroupId", "stands in place of valUeIds; give one of them")
+    if not (request.val_ue_ids or group_id):
+        raise bad_input("MANDATORY_IE_MISSING", "/valUeIds", "is missing; give it, or valGroupId")
     _check_ues(rights, request.val_ue_ids, "/valUeIds")
-    if request.val_group_id and not (
-        request.val_group_id in policy.service.groups and rights.has_group(request.val_group_id)
-    ):
-        raise _forbidden("/valGroupId", f"the sender may not adapt the group {request.val_group_id!r}")
-    existing(sender, assignments, configuration_id)
+    if group_id and not (group_id in policy.service.groups and rights.has_group(group_id)):
+        raise _forbidden("/valGroupId", f"the sender may not adapt the group {group_id!r}")
     _check_slice(policy, request.slice_id, request.dnn, "/sliceId")
     area = request.app_reqs.area
     places = (
         *map(GeographicalArea, area.geographic_areas),
         *(GeographicalArea(civic_address=entry) for entry in area.civic_addresses),
     )
-    ues = tuple(dict.fromkeys(request.val_ue_ids))
-    wanted = SliceRequest(
-        assignments.last_sequence + 1, request.slice_id, ues, request.val_group_id, request.dnn, places
-    )
-    return Configuration((wanted,), sender.identity, request.config_cause, tuple(_not_applied(request.app_reqs)))
+    return SliceRequest(0, request.slice_id, tuple(dict.fromkeys(request.val_ue_ids)), group_id, request.dnn, places)
 
 
-def _from_server(
-    sender: Sender, policy: ServicePolicy, assignments: UeAssignments, request: ServerRequest
-) -> Configuration:
-    """A request of TS 29.435, which leaves the UEs that it does not name as they were."""
+def _from_server(rights: Rights, policy: ServicePolicy, request: ServerRequest) -> SliceRequest:
     if request.snssai and request.net_slice_id:
         raise bad_input("OPTIONAL_IE_INCORRECT", "/netSliceId", "stands in place of snssai; give one of them")
     ues = [TargetUe(name) for name in request.val_tgt_ue_ids]
-    _check_ues(sender.rights(policy.service), ues, "/valTgtUeIds")
-    before = existing(sender, assignments, SERVER_CONFIGURATION)
+    _check_ues(rights, ues, "/valTgtUeIds")
     snssai = _slice_asked_for(policy, request)
     _check_slice(policy, snssai, request.dnn, "/netSliceId" if request.net_slice_id else "/snssai")
-    named = dict.fromkeys(ues)
-    earlier = [
-        replace(wanted, ues=others)
-        for wanted in (before.requests if before else ())
-        if (others := tuple(ue for ue in wanted.ues if ue not in named))
-    ]
-    wanted = SliceRequest(assignments.last_sequence + 1, snssai, tuple(named), dnn=request.dnn)
-    return Configuration((*earlier, wanted), sender.identity)
-
-
-def check_room(
-    assignments: UeAssignments, configuration_id: str, configuration: Configuration, limit: int, ahead: int
-) -> None:
-    """`ahead` changes are about to be stored, and each may add a configuration."""
-    if configuration_id not in assignments.configurations and len(assignments.configurations) + ahead >= limit:
-        raise _full(f"{limit:,} configurations")
-    growth = sum(len(wanted.ues or assignments.service.members(wanted.group_id)) for wanted in configuration.requests)
-    growth -= assignments.ue_count(configuration_id)
-    if growth > 0 and assignments.size + growth > MAX_NAMED:
-        raise _full(f"{MAX_NAMED:,} UEs named by its configurations")
+    return SliceRequest(0, snssai, tuple(dict.fromkeys(ues)), dnn=request.dnn)
 
 
 def adaptation_failure(proposal: Proposal, refused: dict[str, str]) -> Problem:
@@ -124,16 +89,12 @@ def adaptation_failure(proposal: Proposal, refused: dict[str, str]) -> Problem:
     if assignment and assignment.group_target:
         names[assignment.group_target] = f"the group {assignment.request.group_id!r}"
     reasons = [
-        f"{names[target]} was refused: {reason}"
+        f"{names[target]} was refused: {public_reason(reason)}"
         if target in names
         else f"the change was refused for {'a group' if target.startswith(GROUP_PREFIX) else 'a UE'} that it affects"
         for target, reason in refused.items()
     ]
     return Problem(403, "ADAPTATION_FAILURE", "; ".join(dict.fromkeys(reasons)))
-
-
-def _full(limit: str) -> Problem:
-    return try_later(429, "INSUFFICIENT_RESOURCES", f"the service is at the limit of {limit}; withdraw some", 60)
 
 
 def _forbidden(member: str, reason: str) -> Problem:
@@ -159,7 +120,8 @@ def _check_slice(policy: ServicePolicy, snssai: Snssai, dnn: str, member: str) -
         raise _forbidden(member, f"the service may not use the slice {snssai}; it may use {choices}")
     if dnn and not requested.has_dnn(dnn):
         raise _forbidden("/dnn", f"the slice {snssai} does not reach the DNN {dnn!r}")
-    if not policy.usable(requested):
+    # A slice that is only outside its window is accepted, so that guidance can be in place when the window opens.
+    if policy.is_disabled(requested) and not policy.usable(requested):
         detail = f"the slice {snssai} is disabled, and has no alternative that the service can use"
         raise try_later(503, "SLICE_UNAVAILABLE", detail, _DISABLED_RETRY_SECONDS)
 
@@ -175,17 +137,3 @@ def _slice_asked_for(policy: ServicePolicy, request: ServerRequest) -> Snssai:
             raise _forbidden("/netSliceId", "names no slice that the service may use; give its snssai or nsiId")
     slices = [entry for entry in slices if not request.dnn or entry.has_dnn(request.dnn)] or slices
     return next(filter(policy.usable, slices), slices[0]).snssai
-
-
-def _not_applied(requirements: AppRequirements) -> Iterator[str]:
-    """Guidance has no time or RAT, and an AF outside the core may not name its areas (TS 29.522 clause 5.11.2.3.5)."""
-    area = requirements.area
-    members = {
-        "timeIntervals": requirements.time_intervals,
-        "ratType": requirements.rat_type,
-        "area/cellIds": area.cell_ids,
-        "area/enodeBIds": area.enode_b_ids,
-        "area/routingAreaIds": area.routing_area_ids,
-        "area/trackingAreaIds": area.tracking_area_ids,
-    }
-    return (f"/appReqs/{name}" for name, value in members.items() if value)

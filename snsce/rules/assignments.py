@@ -1,13 +1,13 @@
 """Which configuration applies to each UE of one service: the latest that names it."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass
+from typing import Any
 
 from snsce.rules.records import Configuration, SliceRequest
-from snsce.rules.services import ValService
+from snsce.rules.rights import own_id
+from snsce.rules.services import GROUP_PREFIX, ValService
 from snsce.wire.seal import TargetUe
-
-GROUP_PREFIX = "extgroupid-"  # no GPSI starts so
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,28 +49,56 @@ class UeAssignments:
         self.last_sequence = 0
         self.size = 0  # UEs, counted once for each configuration that names them
         self._by_gpsi: dict[str, dict[str, Assignment]] = {}
+        self._by_owner: dict[str, dict[str, None]] = {}
+        self._by_own_id: dict[str, dict[str, None]] = {}
 
     @property
     def gpsis(self) -> Collection[str]:
         return self._by_gpsi.keys()
 
-    def set(self, configuration_id: str, configuration: Configuration | None) -> None:
-        self.configurations.pop(configuration_id, None)
-        self.size -= self.ue_count(configuration_id)
-        for assignment in self.by_configuration.pop(configuration_id, ()):
-            for gpsi in assignment.gpsis:
-                candidates = self._by_gpsi.get(gpsi, {})
-                candidates.pop(configuration_id, None)
-                if not candidates:
-                    self._by_gpsi.pop(gpsi, None)
+    def set(self, name: str, configuration: Configuration | None) -> None:
+        self.size -= self.ue_count(name)
+        for index, key, _ in self._index_entries(name):
+            if key in index:
+                index[key].pop(name, None)
+                if not index[key]:
+                    del index[key]
+        self.configurations.pop(name, None)
+        self.by_configuration.pop(name, None)
         if configuration:
-            self.configurations[configuration_id] = configuration
-            self.by_configuration[configuration_id] = assignments_of(self.service, configuration_id, configuration)
-            for assignment in self.by_configuration[configuration_id]:
-                self.size += len(assignment.ues)
-                self.last_sequence = max(self.last_sequence, assignment.request.sequence)
-                for gpsi in assignment.gpsis:
-                    self._by_gpsi.setdefault(gpsi, {})[configuration_id] = assignment
+            self.configurations[name] = configuration
+            self.by_configuration[name] = assignments_of(self.service, name, configuration)
+            self.size += self.ue_count(name)
+            self.last_sequence = max(self.last_sequence, configuration.requests[-1].sequence)
+            for index, key, value in self._index_entries(name):
+                index.setdefault(key, {})[name] = value
+
+    def _index_entries(self, name: str) -> Iterator[tuple[dict[str, dict[str, Any]], str, Assignment | None]]:
+        if configuration := self.configurations.get(name):
+            yield self._by_own_id, own_id(name, configuration), None
+            yield self._by_owner, configuration.owner or "", None
+            for assignment in self.by_configuration[name]:
+                yield from ((self._by_gpsi, gpsi, assignment) for gpsi in assignment.gpsis)
+
+    def use(self, service: ValService, ues: Set[TargetUe], group_ids: Set[str]) -> None:
+        """Takes up a service in which only these UEs and groups have changed."""
+        self.service = service
+        for name, found in list(self.by_configuration.items()):
+            if any(each.request.group_id in group_ids or not each.ues.keys().isdisjoint(ues) for each in found):
+                self.set(name, self.configurations[name])
+
+    def owned_by(self, owner: str) -> Collection[str]:
+        return self._by_owner.get(owner, ())
+
+    def with_own_id(self, configuration_id: str) -> Collection[str]:
+        return self._by_own_id.get(configuration_id, ())
+
+    def naming(self, gpsis: Iterable[str]) -> Set[str]:
+        """The configurations that name any of these UEs."""
+        return {name for gpsi in gpsis for name in self._by_gpsi.get(gpsi, ())}
+
+    def gpsis_of(self, name: str) -> Iterator[str]:
+        return (gpsi for assignment in self.by_configuration.get(name, ()) for gpsi in assignment.gpsis)
 
     def ue_count(self, configuration_id: str) -> int:
         return sum(len(assignment.ues) for assignment in self.by_configuration.get(configuration_id, ()))
@@ -98,13 +126,14 @@ class UeAssignments:
         groups = [assignment for assignment in affected if assignment.group_target]
         gpsis |= dict.fromkeys(gpsi for assignment in groups for gpsi in assignment.gpsis)
         targets = {assignment.group_target for assignment in groups if assignment.group_target}
-        return Proposal(configuration, current, list(gpsis), targets, fresh[0] if fresh else None)
+        return Proposal(configuration_id, configuration, current, list(gpsis), targets, fresh[0] if fresh else None)
 
 
 @dataclass(frozen=True)
 class Proposal:
     """What would change if a configuration were set or withdrawn."""
 
+    name: str
     configuration: Configuration | None
     current: AssignmentOf
     gpsis: list[str]  # the UEs whose guidance may change

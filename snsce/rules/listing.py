@@ -11,8 +11,8 @@ from urllib.parse import unquote
 
 import msgspec
 
-from snsce.rules.assignments import GROUP_PREFIX
 from snsce.rules.records import NefSubscription
+from snsce.rules.services import GROUP_PREFIX
 from snsce.rules.status import GuidanceProgress
 from snsce.wire.nef import ServiceParameters, subscription_id
 
@@ -74,6 +74,7 @@ class AuditFindings(NamedTuple):
     corrections: dict[str, NefSubscription | None]  # to our records, by target
     duplicates: list[str]  # the IDs of subscriptions for a target that has another
     to_look_up: set[str]  # IDs to ask the NEF for one by one, before the findings are trusted
+    revoked: list[NefSubscription]  # those of groups that the NEF has removed after a revocation
 
 
 def compare(
@@ -84,7 +85,7 @@ def compare(
     generation: int,
 ) -> AuditFindings:
     """Compares one service's part of the listing with the records. With `callback`, any other callback is stale."""
-    findings, ours = AuditFindings({}, [], set()), _ours(listing, progress.subscriptions, secret)
+    findings, ours = AuditFindings({}, [], set(), []), _ours(listing, progress.subscriptions, secret)
     for target, entries in ours.items():
         stored = progress.subscriptions.get(target)
         recorded = [entry for entry in entries if stored and entry.id in (stored.id, "")]
@@ -100,13 +101,27 @@ def compare(
             )
     for target, stored in progress.subscriptions.items():
         if target not in ours and not progress.is_revoked(target):
-            findings.corrections[target] = None
             findings.to_look_up.add(stored.id)
+            if target.startswith(GROUP_PREFIX) and _has_a_revoked_member(progress, stored):
+                findings.revoked.append(stored)
+            else:
+                findings.corrections[target] = None
     if any(not entry.id for entries in ours.values() for entry in entries):
-        # Without `self`, only a callback can tell the ID of a subscription whose answer was lost.
-        known = {stored.id for stored in progress.subscriptions.values()}
-        findings.to_look_up.update({name.partition("/")[0] for name in progress.reports} - known)
+        findings.to_look_up.update(unrecorded_ids(progress))
     return findings
+
+
+def unrecorded_ids(progress: GuidanceProgress) -> set[str]:
+    """Without a listing, or without `self`, only a callback can tell the ID of a subscription whose answer was lost."""
+    known = {stored.id for stored in progress.subscriptions.values()}
+    return {name.partition("/")[0] for name in progress.reports} - known
+
+
+def _has_a_revoked_member(progress: GuidanceProgress, stored: NefSubscription) -> bool:
+    return any(
+        report.state == "revoked" and report.generation >= stored.generation and name.partition("/")[0] == stored.id
+        for name, report in progress.reports.items()
+    )
 
 
 def _ours(

@@ -6,7 +6,7 @@ from msgspec import Struct, field
 
 from shared.wire.identifiers import Snssai
 from snsce.wire.geography import GeographicalArea
-from snsce.wire.seal import TargetUe
+from snsce.wire.seal import AdaptStatusNotif, TargetUe
 
 
 class _StoredRecord(Struct, frozen=True, omit_defaults=True):
@@ -22,6 +22,7 @@ class SliceRequest(_StoredRecord, frozen=True):
     group_id: str = ""
     dnn: str = ""
     places: tuple[GeographicalArea, ...] = ()
+    since: float = 0  # when these UEs first asked for this slice
 
 
 class Configuration(_StoredRecord, frozen=True):
@@ -31,6 +32,31 @@ class Configuration(_StoredRecord, frozen=True):
     by: str
     cause: str = ""
     not_applied: tuple[str, ...] = ()
+    owner: str | None = None  # a narrow scope, or empty for the service; release 1.0 stored none
+
+
+class Webhook(_StoredRecord, frozen=True):
+    """A `notifUri`, and what it was last sent."""
+
+    configuration: str
+    uri: str
+    since: float = 0  # names one request of `ss-nsa`, which is notified once; 0 follows the configuration's status
+    sent: str = ""  # the digest of the last status that it accepted
+    outcome: AdaptStatusNotif | None = None  # kept after a failed attempt, since the request may soon be replaced
+    failing_since: float = 0
+
+
+class FleetUe(_StoredRecord, frozen=True, gc=False):
+    """A UE that was added through the admin API."""
+
+    gpsi: str
+
+
+class FleetGroup(_StoredRecord, frozen=True):
+    """A group that was added through the admin API."""
+
+    ues: tuple[str, ...]
+    external_id: str | None = None
 
 
 class NefSubscription(_StoredRecord, frozen=True, gc=False):
@@ -71,13 +97,30 @@ class AfIdentity(_StoredRecord, frozen=True):
 
     nf_id: str
     secret: str
+    nef_url: str = ""  # where the stored subscriptions are; release 1.0 did not record it
+    af_id: str = ""
+
+
+class FormerNef(_StoredRecord, frozen=True):
+    """A NEF, or an AF ID, that the file no longer names and that may still hold our guidance."""
+
+    identity: AfIdentity
+    subscription_ids: tuple[str, ...]
+    left_at: float
 
 
 class ReplacedSlice(_StoredRecord, frozen=True):
-    """A slice that is out of service, and its alternative."""
+    """A slice that the NSSF has reported as out of service or congested, and its alternative."""
 
     snssai: Snssai
     alternative: Snssai | None = None
+    share: int | None = None  # of a congested slice, the percentage of UEs that move
+    since: float = 0  # only UEs that asked for the slice after this move
+    until: float = 0  # the slice is back, and only UEs that asked before this stay on the alternative
+
+    @property
+    def is_out_of_service(self) -> bool:
+        return self.share is None and not self.until
 
 
 class NssfSubscription(_StoredRecord, frozen=True):

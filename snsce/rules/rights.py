@@ -1,15 +1,18 @@
 """Who may ask for what: a sender, and the rights that its scopes give it."""
 
+import hashlib
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple, Self
+from urllib.parse import quote
 
-from snsce.rules.records import SliceRequest
+from snsce.rules.records import Configuration, SliceRequest
 from snsce.rules.services import ValService
 from snsce.wire.seal import TargetUe
 
 _SCOPE = re.compile("snsce:(.+?)(?::(ue|group):(.+))?")
+_MAX_OWNER = 200
 
 
 class Permission(NamedTuple):
@@ -28,6 +31,7 @@ class Rights:
     everything: bool
     gpsis: frozenset[str]
     groups: frozenset[str]
+    owner: str  # whose configuration IDs it uses: its narrow scope, or empty for the service
 
     def has_ue(self, ue: TargetUe) -> bool:
         return self.everything or self.service.gpsi_of(ue) in self.gpsis
@@ -64,4 +68,22 @@ class Sender:
         ues = [TargetUe(permission.name) for permission in permissions if permission.kind == "ue"]
         ues += [member for group_id in groups for member in service.members(group_id)]
         gpsis = frozenset(filter(None, map(service.gpsi_of, ues)))
-        return Rights(service, any(not permission.kind for permission in permissions), gpsis, groups)
+        everything = any(not permission.kind for permission in permissions)
+        owner = "" if everything else owner_of((each.kind, each.name) for each in permissions)
+        return Rights(service, everything, gpsis, groups, owner)
+
+
+def owner_of(words: Iterable[tuple[str, str]]) -> str:
+    """A narrow scope in short, as ue:robot-1. It is stored, and it has no @."""
+    owner = ",".join(sorted(f"{kind}:{quote(name, safe='', errors='replace')}" for kind, name in words))
+    return owner if len(owner) <= _MAX_OWNER else f"scope:{hashlib.sha256(owner.encode()).hexdigest()[:32]}"
+
+
+def qualified(configuration_id: str, owner: str) -> str:
+    """The name under which a configuration is stored, which is unique in its service."""
+    return f"{configuration_id}@{owner}" if owner else configuration_id
+
+
+def own_id(name: str, configuration: Configuration) -> str:
+    """The ID that its owner gave a configuration."""
+    return name.removesuffix(f"@{configuration.owner}") if configuration.owner else name

@@ -4,15 +4,18 @@ import ipaddress
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Annotated, NamedTuple
 
 from shared.file.fields import Parser, Violation
 from shared.model.network import Name, SliceName
+from shared.wire.destinations import Allowed, parse_allowed
 from shared.wire.identifiers import UUID_PATTERN
-from snsce.wire.seal import DNN_PATTERN, MAX_ID, TargetUe
+from shared.wire.traffic import ANDROID_CATEGORIES, ANDROID_OS_ID, ConnectionCapability, parse_ip_flow
+from snsce.wire.seal import DNN_PATTERN, EXTERNAL_ID_PATTERN, GPSI_PATTERN, MAX_ID, TargetUe
 
-_GPSI = re.compile(r"msisdn-[0-9]{5,15}|extid-[!-?A-~]{1,120}@[!-?A-~]{1,120}")
-_ANDROID = "97a498e3-fc92-5c94-8986-0333d06e4e47"
+GROUP_PREFIX = "extgroupid-"  # of a group as a target at the NEF; no GPSI starts so
+_GPSI = re.compile(GPSI_PATTERN)
 _END = r"(\S+)(?: ([0-9]{1,5}(?:-[0-9]{1,5})?))?"
 FLOW = re.compile(f"permit out (ip|[0-9]{{1,3}}) from {_END} to {_END}")
 
@@ -36,7 +39,7 @@ class Application(NamedTuple):
 def _parse_app(text: str) -> Application:
     if not (match := re.fullmatch(f"(?:({UUID_PATTERN})[-/])?([!-~]{{1,255}})", text)):
         raise ValueError(f"{text!r} is not an application; write com.example.app, or {{os: UUID, id: com.example.app}}")
-    return Application((match[1] or _ANDROID).lower(), match[2])
+    return Application((match[1] or ANDROID_OS_ID).lower(), match[2])
 
 
 def parse_flow(text: str) -> str:
@@ -59,7 +62,8 @@ _Prefix = Annotated[str, _form("msisdn-[0-9]*|extid-[!-~]*", "the start of a GPS
 _Id = Annotated[str, _form(f".{{1,{MAX_ID}}}", f"an ID; write 1 to {MAX_ID} characters")]
 _Domain = Annotated[str, _form(f"(?=.{{1,253}}$){DNN_PATTERN}", "a domain name; write it as robots.example.com")]
 _Dnn = Annotated[str, _form(f"(?=.{{1,99}}$){DNN_PATTERN}", "a DNN; write it as internet")]
-_ExternalId = Annotated[str, _form("[!-?A-~]{1,120}@[!-?A-~]{1,120}", "an external group ID; write name@example.com")]
+_ExternalId = Annotated[str, _form(EXTERNAL_ID_PATTERN, "an external group ID; write name@example.com")]
+_Category = Annotated[str, _form("|".join(ANDROID_CATEGORIES), f"one of {', '.join(ANDROID_CATEGORIES)}")]
 # It has to fit in a scope (RFC 6749 clause 3.3), and be told apart from a narrow one.
 ServiceId = Annotated[
     str,
@@ -77,7 +81,13 @@ class ServiceTraffic:
     domains: Annotated[tuple[_Domain, ...], "Destination domain names."] = ()
     apps: Annotated[
         tuple[Annotated[Application, Parser(_parse_app, ("os", "id"))], ...],
-        "Applications: an Android package name, or {os: UUID, id: NAME}.",
+        "Applications, as {os: UUID, id: NAME}. A bare name has Android's OS Id.",
+    ] = ()
+    categories: Annotated[
+        tuple[_Category, ...], "Android's slicing categories, as ENTERPRISE or PRIORITIZE_LATENCY. They count as apps."
+    ] = ()
+    capabilities: Annotated[
+        tuple[ConnectionCapability, ...], "Connection capabilities, as IMS or REAL_TIME_INTERACTIVE."
     ] = ()
     flows: Annotated[
         tuple[Annotated[str, Parser(parse_flow)], ...], "IP flows, as permit out 6 from 192.0.2.0/24 443 to any."
@@ -85,8 +95,19 @@ class ServiceTraffic:
     dnns: Annotated[tuple[_Dnn, ...], "The DNNs that the application asks for."] = ()
 
     def violations(self) -> Iterator[Violation]:
-        if not (self.domains or self.apps or self.flows or self.dnns):
-            yield Violation((), "is empty; give domains, apps, flows or dnns, as domains: [app.example.com]")
+        if not any(vars(self).values()):
+            keys = "domains, apps, categories, capabilities, flows or dnns"
+            yield Violation((), f"is empty; give {keys}, as domains: [app.example.com]")
+        for index, app in enumerate(self.apps):
+            if app.os == ANDROID_OS_ID and app.id not in ANDROID_CATEGORIES:
+                reason = "Android matches only its slicing categories, never a package name"
+                fix = "use categories, as [ENTERPRISE]"
+                yield Violation(("apps", index), f"no phone will match {app.id!r}: {reason}; {fix}", warning=True)
+        for index, flow in enumerate(self.flows):
+            try:
+                parse_ip_flow(flow)
+            except ValueError as error:  # only a warning, because an operator's NEF may accept it
+                yield Violation(("flows", index), f"cannot be encoded as a URSP rule: {error}", warning=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,10 +125,21 @@ class ValService:
     id: Name
     slices: Annotated[tuple[SliceName, ...], "The slices that it may ask for; the first is its default."]
     traffic: Annotated[ServiceTraffic, "Which traffic its guidance is about, as {domains: [app.example.com]}."]
-    ues: Annotated[dict[_Id, Gpsi], "VAL UE ID to GPSI."] = field(default_factory=dict)
+    ues: Annotated[dict[_Id, Gpsi], "VAL UE ID to GPSI. `snsce ue add` adds more while the server runs."] = field(
+        default_factory=dict
+    )
     users: Annotated[dict[_Id, Gpsi], "VAL user ID to GPSI."] = field(default_factory=dict)
     gpsi_prefixes: Annotated[tuple[_Prefix, ...], "A GPSI that starts so is its own VAL UE ID."] = ()
     groups: Annotated[dict[_Id, ValGroup], "VAL groups, by ID."] = field(default_factory=dict)
+    callbacks: Annotated[
+        tuple[Annotated[Allowed, Parser(parse_allowed)], ...] | None,
+        "Where a notifUri may point: addresses, networks, names and *.domains. Absent: anywhere not link-local.",
+    ] = None
+
+    @cached_property
+    def group_targets(self) -> dict[str, str]:
+        """The ID of each group that the NEF knows, by its target there."""
+        return {GROUP_PREFIX + group.external_id: name for name, group in self.groups.items() if group.external_id}
 
     def gpsi_of(self, ue: TargetUe) -> str | None:
         if ue.val_user_id:
@@ -120,8 +152,6 @@ class ValService:
         return tuple(map(TargetUe, dict.fromkeys(group.ues))) if group else ()
 
     def violations(self) -> Iterator[Violation]:
-        if not (self.ues or self.users or self.gpsi_prefixes):
-            yield Violation((), "has no UEs, so every request is refused; add ues or gpsi_prefixes", warning=True)
         owners: dict[str, str] = {}
         for name, group in self.groups.items():
             for index, member in enumerate(group.ues):

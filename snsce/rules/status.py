@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 from shared.wire.identifiers import Snssai
 from snsce.rules.assignments import Assignment, UeAssignments
-from snsce.rules.guidance import GuidanceResolver, ServicePolicy
+from snsce.rules.guidance import GuidanceResolver
+from snsce.rules.policy import ServicePolicy
 from snsce.rules.records import DeliveryReport, NefRefusal, NefSubscription
-from snsce.rules.rights import Sender
-from snsce.wire.seal import Status, Summary, UeState, UeStatus
+from snsce.wire.nef import public_reason, without_secrets
+from snsce.wire.seal import Status, UeState, UeStatus
 
 
 class UeProgress(NamedTuple):
@@ -38,10 +39,18 @@ class GuidanceProgress:
         current = (report for report in found if report and report.generation >= subscription.generation)
         return max(current, key=lambda report: (report.state == "revoked", report.received), default=None)
 
-    def is_revoked(self, target: str) -> bool:
+    def is_revoked(self, target: str, gpsi: str = "") -> bool:
+        """Whether the network has revoked the target's subscription, or this member's part in it."""
         stored = self.subscriptions.get(target)
-        report = self.report(stored, target) if stored else None
+        report = self.report(stored, gpsi or target) if stored else None
         return report is not None and report.state == "revoked"
+
+    def is_group_revoked(self, assignment: Assignment) -> bool:
+        target = assignment.group_target
+        return bool(target and all(self.is_revoked(target, gpsi) for gpsi in assignment.gpsis))
+
+    def resolver(self, policy: ServicePolicy, assignments: UeAssignments) -> GuidanceResolver:
+        return GuidanceResolver(policy, assignments.current, self.is_group_revoked)
 
     def of_ue(self, resolver: GuidanceResolver, assignment: Assignment, gpsi: str | None) -> UeProgress:
         if not gpsi or not (wanted := resolver.resolve(gpsi)):
@@ -52,30 +61,32 @@ class GuidanceProgress:
             return UeProgress("superseded", in_force)
         if not wanted.guidance:
             return UeProgress("failed", in_force, "the service may no longer use this slice or DNN")
-        if self.is_revoked(wanted.target):
+        if self.is_revoked(wanted.target, gpsi):
             return UeProgress("revoked")
+        if reason := resolver.policy.why_unavailable(resolver.policy.network.by_snssai[wanted.guidance.snssai]):
+            return UeProgress("unavailable", in_force, f"{reason}, and has no alternative that the service can use")
         if not stored or stored.digest != wanted.guidance.digest:
             refusal = self.refusals.get(wanted.target)
             if refusal and refusal.digest == wanted.guidance.digest:
-                return UeProgress("failed", in_force, refusal.reason)
+                return UeProgress("failed", in_force, public_reason(refusal.reason))
             return UeProgress("pending", in_force)
         report = self.report(stored, gpsi)
         if not report:
             return UeProgress("accepted", in_force)
-        return UeProgress(report.state, None if report.state == "revoked" else in_force, report.reason)
+        return UeProgress(report.state, in_force, report.reason and without_secrets(report.reason))
 
 
 def status_of(
-    policy: ServicePolicy, assignments: UeAssignments, progress: GuidanceProgress, configuration_id: str
+    policy: ServicePolicy, assignments: UeAssignments, progress: GuidanceProgress, name: str, shown_id: str
 ) -> Status:
-    configuration = assignments.configurations[configuration_id]
-    resolver, latest = GuidanceResolver(policy, assignments.current), configuration.requests[-1]
+    configuration = assignments.configurations[name]
+    resolver, latest = progress.resolver(policy, assignments), configuration.requests[-1]
     rows = [
         (assignment.request, ue, progress.of_ue(resolver, assignment, gpsi))
-        for assignment in assignments.by_configuration[configuration_id]
+        for assignment in assignments.by_configuration[name]
         for ue, gpsi in assignment.ues.items()
     ]
-    guidance = policy.guidance(latest)
+    guidance = resolver.guidance(assignments.by_configuration[name][-1], None)
     in_force, dnn = (guidance.snssai, guidance.dnn) if guidance else (None, "")
     # A move shows here once the NEF has accepted it for every UE.
     behind = (found.in_force for request, _, found in rows if request is latest and found.state == "pending")
@@ -94,7 +105,7 @@ def status_of(
     )
     return Status(
         val_service_id=policy.service.id,
-        configuration_id=configuration_id,
+        configuration_id=shown_id,
         requested_slice=latest.snssai,
         ues=ues,
         slice_in_force=in_force,
@@ -104,16 +115,3 @@ def status_of(
         config_cause=configuration.cause,
         not_applied=configuration.not_applied,
     )
-
-
-def summaries(sender: Sender, assignments: UeAssignments) -> list[Summary]:
-    """The configurations that the sender has rights to, the latest first."""
-    rights, stored = sender.rights(assignments.service), assignments.configurations
-    visible = [(entry.requests[-1].sequence, name) for name, entry in stored.items() if rights.has_all(entry.requests)]
-    return [summary_of(assignments, name) for _, name in sorted(visible, reverse=True)]
-
-
-def summary_of(assignments: UeAssignments, configuration_id: str) -> Summary:
-    configuration = assignments.configurations[configuration_id]
-    latest, count = configuration.requests[-1], assignments.ue_count(configuration_id)
-    return Summary(configuration_id, latest.snssai, count, latest.group_id, configuration.cause)

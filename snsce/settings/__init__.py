@@ -14,6 +14,7 @@ from shared.settings import (
     AdminSettings,
     Capacity,
     ClientTls,
+    Engine,
     Listen,
     LogSettings,
     PathOrUrl,
@@ -26,6 +27,7 @@ from snsce.rules.rights import Sender
 from snsce.rules.services import ServiceId, ValService
 from snsce.settings.coap import CoapSettings
 
+DEFAULT_LISTEN = Address("127.0.0.1", 8080)
 IpNetwork = ipaddress.IPv4Network | ipaddress.IPv6Network
 
 
@@ -100,18 +102,30 @@ class ServiceLimits:
     """What each service may take, so that none can starve the others."""
 
     configurations: Annotated[Count, "Stored configurations."] = 10_000
+    configurations_per_ue: Annotated[
+        Count, "Those that a narrow scope may store for each of its UEs, up to a quarter of the service's."
+    ] = 32
     waiting: Annotated[Count, "Changes in progress or queued, in one process."] = 200
     wait: Annotated[Seconds, "Seconds that a change may wait in the queue."] = 10
     rate: Annotated[Count | None, "Requests a second, in one process. Absent: no limit."] = None
 
 
 @dataclass(frozen=True, kw_only=True)
+class WebhookSettings:
+    """How notifications are sent to an application's `notifUri`."""
+
+    tls: Annotated[ClientTls | None, "For an https notifUri. Absent: the system's CAs."] = None
+    timeout: Annotated[Seconds, "Seconds to wait for each answer."] = 5
+
+
+@dataclass(frozen=True, kw_only=True)
 class SnsceSettings:
     """The settings of the SNSCE server."""
 
-    listen: Annotated[Listen, "The address of the HTTP API."] = Address("127.0.0.1", 8080)  # noqa: RUF009
+    listen: Annotated[Listen, "The address of the HTTP API."] = DEFAULT_LISTEN
     url: Annotated[ApiRoot | None, "How the NEF and the NSSF reach us. Absent: listen."] = None
     tls: Annotated[ServerTls | None, "When present, the HTTP API speaks TLS."] = None
+    engine: Annotated[Engine, "The HTTP server: hypercorn, or granian, which is faster."] = "hypercorn"
     release: Annotated[int, Bounds(17, 19), "With 19, an adaptation is answered 204, without the status."] = 17
     admin: Annotated[AdminSettings | None, "The console, the metrics and the admin API. Absent: no listener."] = None
     store: StoreLocation = Path("snsce.db")
@@ -120,6 +134,7 @@ class SnsceSettings:
     auth: Annotated[SenderAuthSettings, "Whose bearer tokens are accepted: give issuer and jwks."]
     coap: Annotated[CoapSettings | None, "When present, CoAP is served too."] = None
     services: Annotated[dict[ServiceId, ValService], "The VAL services, by ID."]
+    webhooks: WebhookSettings = field(default_factory=WebhookSettings)
     limits: ServiceLimits = field(default_factory=ServiceLimits)
     capacity: Capacity = field(default_factory=Capacity)
     log: LogSettings = field(default_factory=LogSettings)

@@ -10,7 +10,7 @@ from msgspec import Meta, Struct
 from shared.wire.identifiers import Snssai
 from snsce.wire.geography import GeographicalArea
 
-FEATURES = "24"  # 3 is AfNotifications, 6 is AfGuideURSP
+AF_NOTIFICATIONS, AF_GUIDE_URSP, EXT_CONN_CAPABILITY = (1 << number - 1 for number in (3, 6, 14))
 DELIVERED = "SUCCESS_UE_POL_DEL_SP"
 NOT_DELIVERED = "UNSUCCESS_UE_POL_DEL_SP"
 REVOKED = "AUTH_REVOKED"
@@ -38,6 +38,7 @@ class TrafficDescriptor(_NefType, frozen=True):
     app_descs: dict[str, ApplicationDescriptor] | None = None
     flow_descs: tuple[str, ...] | None = None
     dnns: tuple[str, ...] | None = None
+    conn_caps: tuple[str, ...] | None = None
 
 
 class RouteSelection(_NefType, frozen=True):
@@ -62,7 +63,7 @@ class ServiceParameters(_NefType, frozen=True):
     af_service_id: str = ""
     gpsi: str = ""
     external_group_id: str = ""
-    supp_feat: str = ""
+    supp_feat: str | None = None
     ursp_guidance: tuple[UrspRule, ...] = ()
     sub_notif_events: tuple[str, ...] = ()
     notification_destination: str = ""
@@ -71,6 +72,13 @@ class ServiceParameters(_NefType, frozen=True):
     @property
     def snssai(self) -> Snssai | None:
         return next((route.snssai for rule in self.ursp_guidance for route in rule.route_sel_param_sets), None)
+
+    @property
+    def agrees_to_guidance(self) -> bool:
+        """Whether a NEF that answers this has agreed to AfGuideURSP (TS 29.122 clause 5.2.7)."""
+        if self.supp_feat is None:
+            return not self.notification_destination  # an abridged answer says nothing about features
+        return bool(re.fullmatch("[0-9A-Fa-f]+", self.supp_feat) and int(self.supp_feat, 16) & AF_GUIDE_URSP)
 
     def digest(self) -> str:
         """Digests are stored: another formula would send all guidance again.
@@ -114,6 +122,17 @@ class AfNotification(_NefType, frozen=True):
     def __post_init__(self) -> None:
         if not (self.report_event or self.auth_result):
             raise ValueError("must have reportEvent or authResult")
+
+
+def without_secrets(text: str) -> str:
+    """A NEF may quote our callback URI, whose secret is 32 random letters and digits."""
+    return re.sub("[A-Za-z0-9_-]{20,}", lambda word: word[0] if word[0].isupper() else "...", text)
+
+
+def public_reason(text: str) -> str:
+    """What a sender may know of a refusal: the NEF's status and cause, but none of its free text."""
+    answer = re.match("the NEF answered [0-9]{3}(: [A-Z][A-Z0-9_]{0,63}(?=: |$))?", text)
+    return answer[0] if answer else without_secrets(text)
 
 
 def subscription_id(link: str) -> str:

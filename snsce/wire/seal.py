@@ -10,13 +10,16 @@ from snsce.wire.geography import CivicAddress, Shape
 
 MAX_ID = 255
 DNN_PATTERN = r"[A-Za-z0-9_-]{1,63}(?:\.[A-Za-z0-9_-]{1,63})*"
+GPSI_PATTERN = "msisdn-[0-9]{5,15}|extid-[!-?A-~]{1,120}@[!-?A-~]{1,120}"
+EXTERNAL_ID_PATTERN = "[!-?A-~]{1,120}@[!-?A-~]{1,120}"
 
 Id = Annotated[str, Meta(min_length=1, max_length=MAX_ID)]
 Dnn = Annotated[str, Meta(max_length=99), matching(DNN_PATTERN)]  # 100 octets as labels (TS 23.003 clause 9.1)
+Uri = Annotated[str, Meta(min_length=1, max_length=2048)]
 _Names = Annotated[tuple[str, ...], NON_EMPTY]
 _FEW = Meta(min_length=1, max_length=32)  # areas are repeated in the guidance of every UE
 
-UeState = Literal["pending", "accepted", "delivered", "failed", "revoked", "superseded"]
+UeState = Literal["pending", "accepted", "delivered", "failed", "revoked", "superseded", "unavailable"]
 
 
 class _SealType(Struct, frozen=True, omit_defaults=True, rename="camel"):
@@ -65,6 +68,7 @@ class AdaptationRequest(_SealType, frozen=True):
     dnn: Dnn = ""
     config_cause: Annotated[str, Meta(max_length=1024)] = ""
     app_reqs: AppRequirements = AppRequirements()
+    notif_uri: Uri = ""
 
 
 class NetSliceId(_SealType, frozen=True):
@@ -80,14 +84,22 @@ class NetSliceId(_SealType, frozen=True):
 
 
 class ServerRequest(_SealType, frozen=True):
-    """NwSliceAdptInfo of TS 29.435, without the members of the feature NetSliceAdapt_Ext1."""
+    """NwSliceAdptInfo of TS 29.435, without the thresholds and the monitored slices."""
 
     val_service_id: Id
     val_tgt_ue_ids: Annotated[tuple[Id, ...], NON_EMPTY]
     snssai: Snssai | None = None
     net_slice_id: NetSliceId | None = None
     dnn: Dnn = ""
+    notif_uri: Uri = ""
     supp_feat: SupportedFeatures = ""
+
+
+class AdaptStatusNotif(_SealType, frozen=True):
+    """Tells a VAL server how its request ended (TS 29.435 clause 6.10.6.2.4)."""
+
+    status: bool
+    failure_cause: str = ""
 
 
 class UeStatus(_SealType, frozen=True, gc=False):
@@ -124,3 +136,16 @@ class Summary(_SealType, frozen=True):
     ue_count: int
     val_group_id: str = ""
     config_cause: str = ""
+    owner: str = ""
+
+
+class PermittedSlice(_SealType, frozen=True):
+    """A slice that a service may use, and whether it is available now. With no `dnns`, it reaches any."""
+
+    name: str
+    snssai: Snssai
+    available: bool
+    dnns: tuple[str, ...] | None = None
+    congested: bool = False
+    reason: str = ""
+    alternative: Snssai | None = None

@@ -57,8 +57,9 @@ def test_answers_fit_our_own_openapi(server, lab):
     assert_as_described(lab.http, server.url, "put", one, server.put("one", {}))
     assert_as_described(lab.http, server.url, "get", path_of(service="{valServiceId}"), server.get())
     paths = lab.http.get(f"{server.admin}/openapi.json").json()["paths"]
-    assert len(paths) == 3
-    for path in paths:
+    readable = [path for path in paths if "get" in paths[path]]
+    assert len(readable) == 5
+    for path in readable:
         response = lab.http.get(server.admin + path.format(valServiceId="robots")).raise_for_status()
         assert_as_described(lab.http, server.admin, "get", path, response)
 

@@ -71,7 +71,7 @@ async def test_a_reload_that_fails_changes_nothing(server):
             await eventually(lambda before=before: server.process.output().count("not reloaded") > before)
             assert server.put("one", adaptation(FACTORY, 1)).status_code == 200
         await server.reload(store="other.db")
-        assert "snsce.store has changed, which takes effect at the next start" in server.process.output()
+        assert "snsce.store has changed, and takes effect only at a restart" in server.process.output()
     finally:
         await server.reload()
 

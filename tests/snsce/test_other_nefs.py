@@ -181,11 +181,91 @@ async def test_only_the_difference_is_sent_and_audits_send_nothing(auditor, nef)
 
 
 @pytest.mark.parametrize("nef", [*NAMING, ListsOtherAfs], indirect=True)
-async def test_a_lost_reply_leaves_no_orphan(auditor, nef):
+async def test_after_a_lost_reply_the_request_is_checked_and_finished(auditor, nef):
     auditor.put("one", adaptation(FACTORY, 1))
     nef.loses_replies = True
-    assert refusal(auditor.put("two", adaptation(FACTORY, 2))) == (503, "TARGET_NF_NOT_REACHABLE")
-    await eventually(lambda: nef.guidance() == on(FACTORY, 1))
+    assert auditor.put("two", adaptation(FACTORY, 2)).status_code == 200
+    await audits_pass(auditor)
+    assert (nef.guidance(), nef.changes.count("POST")) == (on(FACTORY, 1, 2), 2)
+
+
+class BreaksConnections(Plain):
+    """It closes the first connection of each change: before acting on a POST, and after acting on the others."""
+
+    broken = False
+
+    def answer(self, method, path, body):
+        if method == "GET":
+            return super().answer(method, path, body)
+        self.broken = not self.broken
+        answer = None if self.broken and method == "POST" else super().answer(method, path, body)
+        return None if self.broken else answer
+
+
+@pytest.mark.parametrize("nef", [BreaksConnections], indirect=True)
+def test_a_call_whose_connection_breaks_is_sent_again(auditor, nef):
+    assert auditor.put("one", adaptation(FACTORY, 1)).status_code == 200
+    assert auditor.put("one", adaptation(BROADBAND, 1)).status_code == 200
+    assert nef.guidance() == on(BROADBAND, 1)
+    assert auditor.delete("one").status_code == 204
+
+
+class ListsNothing(Plain):
+    def listing(self):
+        return 404, None
+
+
+class AnswersNoGet(Plain):
+    def answer(self, method, path, body):
+        return (404, None) if method == "GET" else super().answer(method, path, body)
+
+
+@pytest.mark.parametrize("nef", [ListsNothing, AnswersNoGet], indirect=True)
+async def test_a_404_to_a_listing_makes_no_duplicate(auditor, nef):
+    auditor.put("one", adaptation(FACTORY, 1, 2))
+    await audits_pass(auditor)
+    await audits_pass(auditor)
+    await eventually(lambda: auditor.states("one") == ["accepted"] * 2)
+    assert (nef.guidance(), nef.changes.count("POST")) == (on(FACTORY, 1, 2), 2)
+
+
+class KnowsAnAfOnlyByItsSubscriptions(Plain):
+    def listing(self):
+        return super().listing() if self.held else (404, None)
+
+
+@pytest.mark.parametrize("nef", [KnowsAnAfOnlyByItsSubscriptions], indirect=True)
+async def test_a_404_from_a_nef_that_has_lost_everything_is_repaired(auditor, nef, listener):
+    auditor.put("one", adaptation(FACTORY, 1, 2))
+    await audits_pass(auditor)
+    with listener.lock:
+        nef.held = {}
+    await eventually(lambda: nef.guidance() == on(FACTORY, 1, 2))
+
+
+@pytest.mark.parametrize("features", ["4", "0", "", None])
+def test_a_nef_that_does_not_agree_to_guidance_fails_the_request(auditor, nef, features):
+    shown = nef.shown
+    nef.shown = lambda name: shown(name) | {"suppFeat": features}
+    response = auditor.put("one", adaptation(FACTORY, 1))
+    assert refusal(response) == (403, "ADAPTATION_FAILURE")
+    assert "AfGuideURSP" in response.json()["detail"]
+    assert (nef.changes, nef.guidance(), auditor.names()) == (["POST", "DELETE"], [], [])
+
+
+async def test_a_refusal_that_quotes_our_callback_gives_its_secret_to_nobody(auditor, nef):
+    secrets, answer = [], nef.answer
+
+    def quoting(method, path, body):
+        if method != "POST":
+            return answer(method, path, body)
+        secrets.append(body["notificationDestination"].split("/")[-2])
+        return 400, {"cause": "BAD_CALLBACK", "detail": f"cannot reach {body['notificationDestination']}"}
+
+    nef.answer = quoting
+    detail = auditor.put("one", adaptation(FACTORY, 1)).json()["detail"]
+    assert detail == "the UE 'robot-1' was refused: the NEF answered 400: BAD_CALLBACK"
+    assert secrets[0] not in auditor.process.output()
 
 
 @pytest.mark.parametrize("nef", [OmitsSelf], indirect=True)

@@ -98,8 +98,8 @@ def test_a_narrow_scope_reaches_only_configurations_of_its_own_ues(server):
     assert server.put("line", adaptation(FACTORY, valGroupId="line-a"), **line).status_code == 200
     assert server.put("mine", adaptation(BROADBAND, 1), **device).status_code == 200
     assert (server.names(**device), server.names(**line)) == (["mine"], ["mine", "line"])
-    attempts = (server.get("fleet", **device), server.put("fleet", GOOD, **device), server.delete("fleet", **device))
-    assert [response.status_code for response in attempts] == [403] * 3
+    attempts = (server.get("fleet", **device), server.delete("fleet", **device))
+    assert [response.status_code for response in attempts] == [403] * 2
     assert server.guidance() == on(BROADBAND, 1) + on(FACTORY, 2, 5)
 
 

@@ -198,7 +198,8 @@ class Recorder:
         if not sender.may_use(service_id):
             raise Problem(403, "NOT_AUTHORIZED", "no rights")
 
-    async def adapt(self, sender, service_id, configuration_id, request):
+    async def adapt(self, sender, service_id, configuration_id, parsed):
+        request = parsed.body
         self.changes.append((sender.identity, configuration_id, request))
         await self.may_answer.wait()
         if self.error:

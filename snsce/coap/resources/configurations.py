@@ -7,13 +7,13 @@ import cbor2
 import msgspec
 from aiocoap import Code, Message
 
-from shared.wire.decoding import convert, decode
+from shared.wire.decoding import parse_json
 from shared.wire.problem import Problem, try_later
 from snsce.adaptation.service import AdaptationService
 from snsce.coap.wire.cbor import parse_cbor
 from snsce.coap.wire.formats import CBOR, JSON
 from snsce.rules.rights import Sender
-from snsce.wire.seal import AdaptationRequest
+from snsce.wire.requests import ParsedRequest, parse_adaptation
 
 _SMALL = 16 * 1024  # bytes that are quicker to parse on the event loop than to hand to a thread
 _WRITES = (Code.PUT, Code.POST)
@@ -24,6 +24,7 @@ class ResourcePath(NamedTuple):
 
     service_id: str
     configuration_id: str | None = None  # absent: the list
+    slices: bool = False  # the service's slices, in place of its configurations
 
     @classmethod
     def parse(cls, path: tuple[str, ...]) -> Self:
@@ -31,9 +32,9 @@ class ResourcePath(NamedTuple):
             case ("su_nsc", *version, "val-services", service_id, "configurations", configuration_id):
                 if version in ([], ["v1"]) and service_id and configuration_id:
                     return cls(service_id, configuration_id)
-            case ("su_nsc", *version, "val-services", service_id, "configurations"):
+            case ("su_nsc", *version, "val-services", service_id, "configurations" | "slices" as collection):
                 if version in ([], ["v1"]) and service_id:
-                    return cls(service_id)
+                    return cls(service_id, slices=collection == "slices")
         raise Problem(404, "RESOURCE_URI_STRUCTURE_NOT_FOUND", "there is no resource at this path")
 
 
@@ -71,11 +72,14 @@ class ConfigurationResource:
             raise try_later(503, "NF_CONGESTION", f"the server has its limit of {self._concurrent:,} requests in hand")
         self._in_progress += 1
         try:
-            return await self._act(sender, *target, request)
+            return await self._act(sender, target, request)
         finally:
             self._in_progress -= 1
 
-    async def _act(self, sender: Sender, service_id: str, configuration_id: str | None, request: Message) -> Message:
+    async def _act(self, sender: Sender, target: ResourcePath, request: Message) -> Message:
+        service_id, configuration_id = target.service_id, target.configuration_id
+        if target.slices:
+            return _render(Code.CONTENT, await self._adaptations.slices(sender, service_id), request)
         if configuration_id is None:
             return _render(Code.CONTENT, await self._adaptations.configurations(sender, service_id), request)
         if request.code is Code.GET:
@@ -88,10 +92,9 @@ class ConfigurationResource:
         return _render(Code.CHANGED, status, request)
 
 
-def _parse(request: Message) -> AdaptationRequest:
-    if request.opt.content_format == JSON:
-        return decode(request.payload, AdaptationRequest)
-    return convert(parse_cbor(request.payload, text_keys=True), AdaptationRequest)
+def _parse(request: Message) -> ParsedRequest:
+    is_json = request.opt.content_format == JSON
+    return parse_adaptation(parse_json(request.payload) if is_json else parse_cbor(request.payload, text_keys=True))
 
 
 def _render(code: Code, value: object, request: Message) -> Message:

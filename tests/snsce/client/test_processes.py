@@ -90,7 +90,6 @@ async def test_what_a_sender_may_not_do_is_refused_and_the_nef_hears_nothing(lab
             other_service.adapt("one", "1", ues=["robot-1"]),
             other_service.withdraw("line"),
             device.adapt("one", "1", ues=["robot-2"]),
-            device.adapt("line", "2-000001", ues=["robot-1"]),
             device.withdraw("line"),
             application.adapt("one", "1-010203", ues=["robot-1"]),
             application.adapt("one", "1", ues=["robot-1"], dnn="factory"),

@@ -1,0 +1,1 @@
+"""Notifies applications at their `notifUri`."""
