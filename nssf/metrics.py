@@ -99,11 +99,10 @@ class NssfMetrics:
         self._refusals.append(RefusalRecord(datetime.now(UTC), procedure, status, reason, consumer))
 
     def add_consumer(self, nf_id: str, activity: ConsumerActivity) -> None:
-        """When the table is full, half of it is forgotten: first those that asked only once, then the idlest."""
+        """When the table is full, it forgets those that asked only once, and then the idlest, to leave half at most."""
         if len(self.consumers) >= MAX_CONSUMERS:
-            ranked = sorted([(each.queries > 1, each.last_query, key) for key, each in self.consumers.items()])
-            for _, _, key in ranked[: MAX_CONSUMERS // 2]:
-                del self.consumers[key]
+            regular = [entry for entry in self.consumers.items() if entry[1].queries > 1]
+            self.consumers = dict(sorted(regular, key=lambda entry: -entry[1].last_query)[: MAX_CONSUMERS // 2])
         self.consumers[nf_id] = activity
 
     def note_not_admitted(self, problem: Problem) -> None:

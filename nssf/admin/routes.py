@@ -100,7 +100,7 @@ def admin_app(
     @app.post("/admin/v1/explain")
     async def explanation() -> Response:
         shorthand, state = await read_json(QueryShorthand), manager.state
-        sent = query_string(shorthand, state.file.nssf.compat)
+        sent = query_string(shorthand, state.file.nssf.compat, state.file.slices)
         return json_response(await asyncio.to_thread(explain, state.file, state.snapshot, sent))
 
     @app.post("/admin/v1/<any(disable, enable):verb>")

@@ -6,7 +6,7 @@ from collections.abc import Awaitable, Sequence
 from nssf.api.draining import DrainRedirector
 from nssf.peers.nf_set import SetMember
 from nssf.services.load import LoadMeter
-from shared.http.asgi import App, Message, Receive, Scope, Send
+from shared.http.asgi import App, Message, Receive, ResponseOrAwaitable, Scope, Send, responder_of
 from shared.http.shedding import LoadShedder
 
 # TS 29.500 clause 6.3.3.3 leaves the frequency to us. A limit keeps the header off the fast path of a busy server.
@@ -20,6 +20,7 @@ class LoadControlMiddleware:
         self.enabled = enabled
         self.is_idle = not enabled  # whether a request would pass through unchanged
         self._app = app
+        self._respond = responder_of(app)
         self._instance_id = instance_id
         self._meter = LoadMeter(shedder, instance_id)
         self._remaining = _ANSWERS_PER_SECOND
@@ -38,6 +39,9 @@ class LoadControlMiddleware:
             return send(message)
 
         return self._app(scope, receive, send_with_headers)
+
+    def respond(self, scope: Scope) -> ResponseOrAwaitable | None:
+        return self._respond(scope) if self.is_idle else None
 
     async def follow_load(self) -> None:
         """One step."""

@@ -3,7 +3,6 @@
 import asyncio
 from collections.abc import Awaitable
 from time import perf_counter
-from typing import TypeVar
 
 from nssf.api.responses import PreparedResponse, ResponseEncoder
 from nssf.metrics import ConsumerActivity, NssfMetrics, outcome_of
@@ -14,14 +13,13 @@ from nssf.selection.reasons import summary
 from nssf.services.authorization import NfAuthorizer, TokenAccess
 from nssf.state.manager import StateManager
 from nssf.wire.common import SELECTION
-from nssf.wire.selection import PATHS, SelectionQuery, SliceInfoForPduSession, UeSliceInfo
+from nssf.wire.selection import PATHS, SelectionQuery, UeSliceInfo
 from shared.http.admission import AdmissionMiddleware, check_query_length
 from shared.http.app import as_problem
-from shared.http.asgi import AsgiResponse, Receive, Scope, Send, header, problem_answer
+from shared.http.asgi import AsgiResponse, Receive, ResponseOrAwaitable, Scope, Send, header, problem_answer
 from shared.logs import RateLimitedLogger, refusals
 from shared.wire.problem import Problem
 
-Result = TypeVar("Result")
 _MAX_USER_AGENT = 120
 _new_consumers = RateLimitedLogger(__name__)
 
@@ -43,61 +41,98 @@ class SelectionEndpoint:
         self._homes = homes
         self._metrics = metrics
         self._reader = QueryReader(manager.state.file)
-        self._responses = ResponseEncoder(manager.state, metrics, admission.server)
+        self._encoder = ResponseEncoder(manager.state, metrics, admission.server)
         manager.on_change(self._state_changed)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["path"] not in PATHS or scope.get("method") != "GET":
+        if (response := self.respond(scope)) is None:
             await self._admission(scope, receive, send)
             return
+        for message in response if isinstance(response, tuple) else await response:
+            await send(message)
+
+    def respond(self, scope: Scope) -> ResponseOrAwaitable | None:
+        """None if this is not a selection query. An engine may call this in place of the ASGI app."""
+        if scope["path"] not in PATHS or scope.get("method") != "GET":
+            return None
         began = perf_counter()
         try:
             self._admission.shedder.admit(scope)
-            access = None
-            if verifier := self._authorizer.verifier:
-                authorization = header(scope, b"authorization")
-                access = verifier.cached(authorization, SELECTION) or await verifier.check(authorization, SELECTION)
-            check_query_length(sent := scope["query_string"])
-            query = self._reader.read(sent)
-            consumer = self._metrics.consumers.get(query.nf_id) or self._add_consumer(query, scope)
-            consumer.last_query = began
-            consumer.queries += 1
-            decision, response = await self._resolve(scope, query, access)
-            if access and access.slices is not None:
-                _check_slices(access, query, decision)
+            if (verifier := self._authorizer.verifier) is None:
+                return self._select(scope, None, began)
+            authorization = header(scope, b"authorization")
+            if access := verifier.cached(authorization, SELECTION):
+                return self._select(scope, access, began)
+            return self._later(self._verify_and_select(scope, verifier.check(authorization, SELECTION), began))
         except Exception as error:
-            start, body = self._refuse(as_problem(error))
-        else:
-            start, body = response.draw() if len(response.answers) > 1 else response.answers[0]
-            for cell in response.cells:
-                cell[0] += 1
-            if response.refuses and not decision.home_query and not refusals.skips():
-                self._log(
-                    response.procedure, start["status"], summary(self._responses.snapshot, query, decision), query
-                )
-            self._metrics.time(response.procedure, perf_counter() - began)
-        await send(start)
-        await send(body)
+            return self._refuse(as_problem(error))
 
-    async def _resolve(
-        self, scope: Scope, query: SelectionQuery, access: TokenAccess | None
-    ) -> tuple[Decision, PreparedResponse]:
-        responses, selector = self._responses, self._responses.selector
-        key = selector.session_key(query) if type(query.info) is SliceInfoForPduSession else None
-        if key and (known := responses.sessions.get(key)):
-            return known
-        if query.features and query.wants_target and selector.snapshot.coverage.is_large:
-            decision = await self._counted(asyncio.to_thread(selector.decide, query))
+    def _select(self, scope: Scope, access: TokenAccess | None, began: float) -> ResponseOrAwaitable:
+        check_query_length(sent := scope["query_string"])
+        query, encoder = self._reader.read(sent), self._encoder
+        consumer = self._metrics.consumers.get(query.nf_id) or self._add_consumer(query, scope)
+        consumer.last_query = began
+        consumer.queries += 1
+        if (response := encoder.cache.get(key := encoder.selector.cache_key(query))) is None:
+            if query.features and query.wants_target and encoder.snapshot.coverage.is_large:
+                return self._later(self._select_in_thread(scope, query, access, began))
+            decision = encoder.selector.decide(query)
+            if decision.home_query:
+                return self._later(self._query_home(scope, query, decision, access, began))
+            response = encoder.to(query, decision, key, sent)
+        return self._finish(query, response, access, began)
+
+    def _finish(
+        self, query: SelectionQuery, response: PreparedResponse, access: TokenAccess | None, began: float
+    ) -> AsgiResponse:
+        if access and access.slices is not None:
+            _check_slices(access, query, response.decision)
+        answer = response.answer_for(query.nf_id)
+        for cell in response.cells:
+            cell[0] += 1
+        if response.refuses and not response.decision.home_query and not refusals.skips():
+            reason = summary(self._encoder.snapshot, query, response.decision)
+            self._log(response.procedure, answer[0]["status"], reason, query)
+        self._metrics.time(response.procedure, perf_counter() - began)
+        return answer
+
+    async def _later(self, work: Awaitable[AsgiResponse]) -> AsgiResponse:
+        """A request that waits counts toward the capacity, and holds up a drain."""
+        self._admission.shedder.in_progress += 1
+        try:
+            return await work
+        except Exception as error:
+            return self._refuse(as_problem(error))
+        finally:
+            self._admission.shedder.in_progress -= 1
+
+    async def _verify_and_select(self, scope: Scope, access: Awaitable[TokenAccess], began: float) -> AsgiResponse:
+        response = self._select(scope, await access, began)
+        return response if isinstance(response, tuple) else await response
+
+    async def _select_in_thread(
+        self, scope: Scope, query: SelectionQuery, access: TokenAccess | None, began: float
+    ) -> AsgiResponse:
+        """A Target NSSAI may need a walk over all TAs."""
+        encoder = self._encoder
+        decision = await asyncio.to_thread(encoder.selector.decide, query)
+        response = encoder.to(query, decision, encoder.selector.cache_key(query), scope["query_string"])
+        return self._finish(query, response, access, began)
+
+    async def _query_home(
+        self, scope: Scope, query: SelectionQuery, decision: Decision, access: TokenAccess | None, began: float
+    ) -> AsgiResponse:
+        assert decision.home_query
+        if access:
+            _check_slices(access, query, decision)
+        try:
+            body = await self._homes.select(self._manager.state.file, decision.home_query, _max_response_seconds(scope))
+        except Problem as problem:
+            response = self._encoder.refusal(query, decision, problem)
+            self._log(response.procedure, problem.status, problem.detail, query)
         else:
-            decision = selector.decide(query)
-        if decision.home_query:
-            if access:
-                _check_slices(access, query, decision)
-            return decision, await self._counted(self._query_home(scope, query, decision))
-        response = responses.to(query, decision)
-        if decision.shares:  # a refusal's text names the TA, so it is not shared between TAs
-            responses.sessions.offer(key, (decision, response), response.size)
-        return decision, response
+            response = self._encoder.success(query, decision, body)
+        return self._finish(query, response, access, began)
 
     def _add_consumer(self, query: SelectionQuery, scope: Scope) -> ConsumerActivity:
         user_agent = (header(scope, b"user-agent") or b"")[:_MAX_USER_AGENT].decode("latin-1")
@@ -107,24 +142,6 @@ class SelectionEndpoint:
                 "first query from a consumer", nf_type=query.nf_type, nf_id=query.nf_id, agent=user_agent
             )
         return consumer
-
-    async def _query_home(self, scope: Scope, query: SelectionQuery, decision: Decision) -> PreparedResponse:
-        assert decision.home_query
-        try:
-            body = await self._homes.select(self._manager.state.file, decision.home_query, _max_response_seconds(scope))
-        except Problem as problem:
-            response = self._responses.refusal(query, decision, problem)
-            self._log(response.procedure, problem.status, problem.detail, query)
-            return response
-        return self._responses.success(query, decision, body)
-
-    async def _counted(self, work: Awaitable[Result]) -> Result:
-        """A request that waits counts toward the capacity, and holds up a drain."""
-        self._admission.shedder.in_progress += 1
-        try:
-            return await work
-        finally:
-            self._admission.shedder.in_progress -= 1
 
     def _refuse(self, problem: Problem) -> AsgiResponse:
         self._metrics.count("requests", "selection", outcome_of(problem.status))
@@ -139,11 +156,11 @@ class SelectionEndpoint:
 
     def _state_changed(self) -> None:
         state = self._manager.state
-        if state.snapshot.plan is not self._responses.snapshot.plan:
+        if state.snapshot.plan is not self._encoder.snapshot.plan:
             self._reader = QueryReader(state.file)
             self._homes.clear_cache()
-        if state.snapshot is not self._responses.snapshot:
-            self._responses = ResponseEncoder(state, self._metrics, self._admission.server)
+        if state.snapshot is not self._encoder.snapshot:
+            self._encoder = ResponseEncoder(state, self._metrics, self._admission.server)
 
 
 def _check_slices(access: TokenAccess, query: SelectionQuery, decision: Decision) -> None:

@@ -6,7 +6,8 @@ import msgspec
 
 from nssf.selection.decision import AmfChoice, Decision, ServingSlice
 from nssf.snapshot.coverage import nsag_info
-from nssf.snapshot.plan import SlicePlan
+from nssf.snapshot.plan import SlicePlan, TaZone
+from nssf.snapshot.snapshot import Snapshot
 from shared.model.network import AmfSet, SliceInstance
 
 Json = dict[str, Any]
@@ -16,25 +17,34 @@ _ACCESS_TOKEN = "/oauth2/token"  # TS 29.510 clause 6.3.2
 _MAX_ENCODED = 20_000
 
 
-class EncodedSlices(dict[ServingSlice, msgspec.Raw]):
-    """Each AllowedSnssai as JSON, encoded when it is first needed. They are most of a registration's answer."""
+class AnswerWriter:
+    """Writes the answers of one snapshot, joining them from the slices that it has already encoded."""
 
-    def __missing__(self, entry: ServingSlice) -> msgspec.Raw:
-        allowed = _with_home("allowedSnssai", entry)
-        if entry.instances:
-            allowed["nsiInformationList"] = [_nsi_information(instance) for instance in entry.instances]
-        if len(self) >= _MAX_ENCODED:
-            self.clear()
-        self[entry] = encoded = msgspec.Raw(msgspec.json.encode(allowed))
+    def __init__(self, snapshot: Snapshot) -> None:
+        self._snapshot = snapshot
+        self._encoded: dict[tuple[ServingSlice, TaZone | None], msgspec.Raw] = {}
+
+    def authorized_info(self, decision: Decision) -> Json:
+        """For any query but a PDU session's. Empty arrays are left out."""
+        if not decision.allowed:
+            return _add_other_members({}, self._snapshot.plan, decision)
+        encoded, zone = self._encoded, decision.zone
+        allowed = [encoded.get((entry, zone)) or self._encode(entry, zone) for entry in decision.allowed]
+        body = {"allowedNssaiList": [{"allowedSnssaiList": allowed, "accessType": decision.access}]}
+        return _add_other_members(body, self._snapshot.plan, decision)
+
+    def _encode(self, entry: ServingSlice, zone: TaZone | None) -> msgspec.Raw:
+        """An AllowedSnssai."""
+        allowed, serving = _with_home("allowedSnssai", entry), self._snapshot.plan.slice_of(entry.snssai)
+        if serving and zone and (instances := self._snapshot.instances(serving, zone)):
+            allowed["nsiInformationList"] = [_nsi_information(instance) for instance in instances]
+        if len(self._encoded) >= _MAX_ENCODED:
+            self._encoded.clear()
+        self._encoded[entry, zone] = encoded = msgspec.Raw(msgspec.json.encode(allowed))
         return encoded
 
 
-def authorized_info(plan: SlicePlan, decision: Decision, encoded: EncodedSlices) -> Json:
-    """For any query but a PDU session's. Empty arrays are left out."""
-    body: Json = {}
-    if decision.allowed:
-        allowed = [encoded[entry] for entry in decision.allowed]
-        body["allowedNssaiList"] = [{"allowedSnssaiList": allowed, "accessType": decision.access}]
+def _add_other_members(body: Json, plan: SlicePlan, decision: Decision) -> Json:
     if decision.configured:
         body["configuredNssai"] = [_with_home("configuredSnssai", entry) for entry in decision.configured]
     if decision.rejected_in_plmn:
@@ -51,8 +61,8 @@ def authorized_info(plan: SlicePlan, decision: Decision, encoded: EncodedSlices)
         body["mappingOfNssai"] = [{"servingSnssai": each.snssai, "homeSnssai": each.home} for each in decision.mapping]
     if decision.analytics:
         body["snssaiInfoRspData"] = {
-            str(entry.snssai): {"nsiIds": list(dict.fromkeys(instance.wire_id for instance in entry.instances))}
-            for entry in decision.analytics
+            str(snssai): {"nsiIds": list(dict.fromkeys(instance.wire_id for instance in instances))}
+            for snssai, instances in decision.analytics.items()
         }
     return body
 

@@ -4,14 +4,13 @@ from nssf.selection.decision import SliceReason
 from nssf.snapshot.coverage import TaProfile
 from nssf.snapshot.plan import Slices
 from nssf.snapshot.snapshot import Snapshot
-from shared.model.network import SliceInstance
 from shared.wire.identifiers import Plmn, Snssai
 
 
 class SelectionContext:
     """The slices that are available for one kind of TA, one home PLMN and one kind of AMF. Many queries share it."""
 
-    __slots__ = ("_instances", "available", "home", "plan", "profile", "replacing", "snapshot")
+    __slots__ = ("available", "home", "plan", "profile", "replacing", "snapshot")
 
     def __init__(self, snapshot: Snapshot, profile: TaProfile, home: Plmn | None, replacing: Slices) -> None:
         """`home` is given for a roamer only, and only one with an agreement."""
@@ -21,7 +20,6 @@ class SelectionContext:
         self.home = home
         self.replacing = replacing
         self.available = snapshot.available(profile.reachable & ~profile.zone.closed_to(home), replacing, profile.zone)
-        self._instances: dict[Slices, tuple[SliceInstance, ...]] = {}
 
     def to_serving(self, home_value: Snssai) -> Snssai | None:
         if self.home is None:
@@ -60,10 +58,3 @@ class SelectionContext:
             (self.snapshot.without_instance(zone), SliceReason.NO_INSTANCE),
         )
         return next((why for slices, why in obstacles if bit & slices), SliceReason.NO_AMF)
-
-    def instances(self, snssai: Snssai) -> tuple[SliceInstance, ...]:
-        """Those that are usable in this TA."""
-        if (usable := self._instances.get(bit := self.plan.bit_of[snssai])) is None:
-            entry = self.plan.slice_of(snssai)
-            usable = self._instances[bit] = self.snapshot.instances(entry, self.profile.zone) if entry else ()
-        return usable

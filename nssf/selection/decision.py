@@ -6,6 +6,7 @@ from enum import Enum
 from msgspec import Struct
 
 from nssf.snapshot.coverage import Nsag
+from nssf.snapshot.plan import TaZone
 from nssf.wire.selection import AccessType
 from shared.model.network import AmfSet, SliceInstance
 from shared.wire.identifiers import Plmn, Snssai
@@ -37,13 +38,14 @@ class SliceReason(Enum):
     TOO_MANY = "too-many", LEFT_OUT
     OTHER_AMF = "other-amf", LEFT_OUT
 
+    __hash__ = object.__hash__  # that of Enum is written in Python
+
     def __init__(self, rule: str, outcome: str) -> None:
         self.rule = rule
         self.outcome = outcome
 
 
-# The selection path uses these for every slice, and a member of an enum is slow to look up.
-GRANTED, DEFAULT, NSSRG = SliceReason.GRANTED, SliceReason.DEFAULT, SliceReason.NSSRG
+GRANTED = SliceReason.GRANTED  # every query uses it, and a member of an enum is slow to look up
 Reasons = dict[Snssai, SliceReason]
 
 
@@ -56,11 +58,10 @@ class QueryRefusal(Enum):
 
 
 class ServingSlice(Struct, frozen=True, gc=False):
-    """A serving S-NSSAI in an answer."""
+    """A serving S-NSSAI, with the home value that it stands for if the UE is roaming."""
 
     snssai: Snssai
     home: Snssai | None = None
-    instances: tuple[SliceInstance, ...] = ()
 
 
 class AmfChoice(Struct, frozen=True, gc=False):
@@ -70,6 +71,7 @@ class AmfChoice(Struct, frozen=True, gc=False):
     configured: AmfSet | None = None  # that set, if the file has it
     candidates: tuple[str, ...] = ()
     holds_requester: bool = True
+    for_want_of_others: bool = False  # no AMF is known to do better, so the requester is the candidate
 
 
 class HomeQuery(Struct, frozen=True):
@@ -93,6 +95,7 @@ class Decision(Struct, frozen=True, gc=False):
     nsags: Sequence[Nsag] = ()
     target: Sequence[Snssai] = ()
     mapping: Sequence[ServingSlice] = ()
-    analytics: Sequence[ServingSlice] = ()
+    analytics: Mapping[Snssai, Sequence[SliceInstance]] | None = None
     shares: Mapping[SliceInstance, int] | None = None  # for a PDU session: each response draws one instance
+    zone: TaZone | None = None  # where the allowed slices are sent with their instances
     home_query: HomeQuery | None = None

@@ -5,7 +5,7 @@ from typing import Any
 import msgspec
 from msgspec import Struct
 
-from nssf.selection.answer import EncodedSlices, Json, authorized_info, session_info
+from nssf.selection.answer import AnswerWriter, Json, session_info
 from nssf.selection.context import SelectionContext
 from nssf.selection.decision import ALLOWED, REJECTED_IN_TA, Decision, QueryRefusal, SliceReason
 from nssf.selection.query import QueryReader
@@ -149,5 +149,5 @@ def _answer(file: NssfFile, selector: SliceSelector, query: SelectionQuery, deci
     elif decision.shares:
         body = session_info(max(decision.shares, key=decision.shares.__getitem__))
     elif not decision.home_query:
-        body = authorized_info(selector.snapshot.plan, decision, EncodedSlices())
+        body = AnswerWriter(selector.snapshot).authorized_info(decision)
     return None if body is None else dict(msgspec.json.decode(msgspec.json.encode(body)))

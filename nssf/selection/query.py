@@ -15,6 +15,7 @@ from nssf.settings import NssfFile
 from nssf.wire.common import NonEmpty
 from nssf.wire.selection import (
     PROCEDURES,
+    ROAMING,
     SelectionFeature,
     SelectionQuery,
     SliceInfo,
@@ -32,13 +33,11 @@ from shared.wire.problem import Problem, bad_input
 _NF_TYPE, _NF_ID, _INFO, _TAI, _HOME, _FEATURES, _OTHER_READINGS = range(7)  # the fields of SelectionQuery
 _PERCENT_TO_EQUALS = bytes.maketrans(b"%+", b"= ")
 _UUID = re.compile(UUID_PATTERN)
+_NF_ID_PAIR = re.compile(b"nf-id=" + UUID_PATTERN.encode())
 # A large network has too many TAIs to cache, so their usual spelling is read without the JSON decoder.
-_USUAL_TAI = re.compile(
-    quote('tai={"plmnId":{"mcc":"MCC","mnc":"MNC"},"tac":"TAC"}', safe="=")
-    .replace("MCC", "([0-9]{3})")
-    .replace("MNC", "([0-9]{2,3})")
-    .replace("TAC", "([0-9A-Fa-f]{6})")
-)
+_TAI_START, _TAI_END = 'tai={"plmnId":{"mcc":"%s","mnc":"%s"},"tac":"', quote('"}').encode()
+_TAC = slice(-len(_TAI_END) - 6, -len(_TAI_END))
+_BEFORE_TAC = slice(_TAC.start)
 
 
 def _nf_type(text: str) -> str:
@@ -94,27 +93,44 @@ class QueryReader:
         self._known = {*network.by_snssai, *home_values}
         # Whole queries vary much more than their parameters do.
         self._cache: BoundedCache[bytes, tuple[int, object]] = BoundedCache()
+        self._first_tas = {
+            quote(_TAI_START % (plmn.mcc, plmn.mnc), safe="=").encode(): plmn.first_ta
+            for plmn in (() if self._in_decimal else network.plmns)
+        }
 
     def read(self, query_string: bytes) -> SelectionQuery:
         fields: list[Any] = [None, None, None, None, None, None, ()]
         bracketed: dict[bytes, brackets.Columns] = {}
+        cache = self._cache
         for pair in query_string.split(b"&"):
-            if read := self._cache.get(pair) or self._read_pair(pair, bracketed):
-                if fields[read[0]] is not None:
+            if read := cache.get(pair) or self._read_pair(pair, bracketed):
+                field, value = read
+                if fields[field] is not None:
                     raise _repeated(pair.partition(b"=")[0])
-                fields[read[0]] = read[1]
+                fields[field] = value
+        if bracketed:
+            self._read_brackets(bracketed, fields)
+        query = SelectionQuery(*fields)
+        _check_presence(query)
+        return query
+
+    def _read_brackets(self, bracketed: dict[bytes, brackets.Columns], fields: list[Any]) -> None:
         for name, columns in bracketed.items():
             if fields[_PARAMETERS[name].field] is not None:
                 raise _repeated(name)
-            first, *others = self._values(name, columns)
-            fields[_PARAMETERS[name].field] = first
+            fields[_PARAMETERS[name].field], *others = self._values(name, columns)
             fields[_OTHER_READINGS] += tuple(others)  # only a slice-info-request has arrays
-        _check_presence(fields)
-        return SelectionQuery(*fields)
 
     def _read_pair(self, pair: bytes, bracketed: dict[bytes, brackets.Columns]) -> tuple[int, object] | None:
-        if not self._in_decimal and (usual := _USUAL_TAI.fullmatch(pair.decode("latin-1"))):
-            return _TAI, Tai(Plmn(usual[1], usual[2]), usual[3]).number
+        if (first_ta := self._first_tas.get(pair[_BEFORE_TAC])) and pair.endswith(_TAI_END):
+            try:
+                return _TAI, first_ta + int.from_bytes(binascii.unhexlify(pair[_TAC]))
+            except binascii.Error:
+                pass  # the decoder will say what is wrong
+        if _NF_ID_PAIR.fullmatch(pair):
+            read: tuple[int, object] = _NF_ID, pair[6:].decode().lower()
+            self._cache.offer(pair, read, len(pair))
+            return read
         name, _, escaped = pair.partition(b"=")
         if name not in _PARAMETERS:
             name, bracket, rest = unquote_to_bytes(name).partition(b"[")
@@ -159,23 +175,25 @@ def _unescape(escaped: bytes) -> bytes:
     return unquote_to_bytes(escaped.replace(b"+", b" "))
 
 
-def _check_presence(fields: list[Any]) -> None:
-    info, missing = fields[_INFO], None
-    if fields[_NF_TYPE] is None:
-        missing = "nf-type", "is missing"
-    elif fields[_NF_ID] is None:
-        missing = "nf-id", "is missing"
-    elif info is None:
-        missing = "slice-info-request-for-registration", "is missing, and so is every other slice-info-request"
-    elif (
-        fields[_HOME] is None
-        and isinstance(info, SliceInfoForPduSession)
-        and info.is_roaming
-        and fields[_NF_TYPE] != "NSSF"
+def _check_presence(query: SelectionQuery) -> None:
+    info = query.info
+    if not query.nf_type:
+        raise _missing("nf-type", "is missing")
+    if not query.nf_id:
+        raise _missing("nf-id", "is missing")
+    if info is None:
+        raise _missing("slice-info-request-for-registration", "is missing, and so is every other slice-info-request")
+    if (
+        type(info) is SliceInfoForPduSession
+        and info.roaming_indication in ROAMING
+        and query.home_plmn is None
+        and query.nf_type != "NSSF"
     ):
-        missing = "home-plmn-id", "is missing, and a roamer's session needs it"
-    if missing:
-        raise bad_input("MANDATORY_QUERY_PARAM_MISSING", f"query: {missing[0]}", missing[1])
+        raise _missing("home-plmn-id", "is missing, and a roamer's session needs it")
+
+
+def _missing(name: str, reason: str) -> Problem:
+    return bad_input("MANDATORY_QUERY_PARAM_MISSING", f"query: {name}", reason)
 
 
 def ambiguous(info: SliceInfo) -> Problem:

@@ -31,7 +31,8 @@ _SENTENCES = {
 def summary(snapshot: Snapshot, query: SelectionQuery, decision: Decision) -> str:
     """All that was refused, in one line; empty if nothing was."""
     if decision.refusal is QueryRefusal.PLMN_NOT_SERVED and query.tai:
-        return f"the PLMN {query.tai.plmn_id} is not served; this NSSF serves {listed(snapshot.plan.network.plmns)}"
+        served = listed(snapshot.plan.network.plmns) or "none yet"
+        return f"the PLMN {query.tai.plmn_id} is not served; this NSSF serves {served}"
     if decision.refusal is QueryRefusal.NO_AGREEMENT:
         return f"there is no roaming agreement with {query.home_plmn}"
     refused = [(snssai, why) for snssai, why in decision.reasons.items() if why.outcome != ALLOWED]

@@ -1,12 +1,11 @@
 """The rules for registration and UE configuration update (TS 23.501 clause 5.15.5.2.1)."""
 
 from collections.abc import Iterable, Sequence
+from itertools import filterfalse
 
 from nssf.selection.context import SelectionContext
 from nssf.selection.decision import (
-    DEFAULT,
     GRANTED,
-    NSSRG,
     REJECTED_IN_PLMN,
     REJECTED_IN_TA,
     AmfChoice,
@@ -33,9 +32,18 @@ def register(context: SelectionContext, query: SelectionQuery, info: UeSliceInfo
     updating = type(info) is SliceInfoForUeCu
     requested = info.requested_nssai or _implied_request(context, info, updating)
 
-    reasons = ue.verdicts(requested, GRANTED)
-    in_plmn, in_ta, usable = _partition(reasons)
-    allowed = _compatible(ue, info, ue.requested_pairs(usable), reasons) or _defaults(ue, info, reasons)
+    reasons = dict.fromkeys(requested, GRANTED)
+    in_plmn: Sequence[Snssai] = ()
+    in_ta: Sequence[Snssai] = ()
+    if refused := ue.refusals(requested):
+        in_plmn = [snssai for snssai, why in refused.items() if why.outcome is REJECTED_IN_PLMN]
+        in_ta = [snssai for snssai, why in refused.items() if why.outcome is REJECTED_IN_TA]
+        reasons |= refused
+    allowed = ue.requested_pairs(filterfalse(refused.__contains__, reasons) if refused else reasons)
+    if ue.has_nssrgs:
+        allowed = _compatible(ue, info, allowed, reasons)
+    if not allowed:
+        allowed = _defaults(ue, info, reasons)
     if len(allowed) > MAX_ALLOWED:
         allowed = _keep(allowed[:MAX_ALLOWED], allowed, reasons, SliceReason.TOO_MANY)
     amf = None
@@ -48,18 +56,19 @@ def register(context: SelectionContext, query: SelectionQuery, info: UeSliceInfo
         or info.default_configured_snssai_ind
         or not info.requested_nssai
         or in_plmn
-        or NSSRG in reasons.values()
+        or (ue.has_nssrgs and SliceReason.NSSRG in reasons.values())
         or (info.mapping_of_nssai and _is_mapped_wrongly(context, info))
     )
     configured = _configured(ue, allowed) if stale or info.nsag_supported else ()
     if not allowed:
-        reasons = dict.fromkeys(ue.unmapped, SliceReason.UNMAPPED) | reasons
+        reasons = dict.fromkeys(ue.unmapped(), SliceReason.UNMAPPED) | reasons
         return Decision(reasons, QueryRefusal.NOTHING_FOUND, rejected_in_plmn=in_plmn, rejected_in_ta=in_ta)
 
     target = _target(context, ue, in_ta, requested) if in_ta and query.wants_target else ()
     return Decision(
         reasons,
-        allowed=[ServingSlice(pair.snssai, pair.home, context.instances(pair.snssai)) for pair in allowed],
+        allowed=allowed,
+        zone=context.profile.zone,
         access=access_type(context, info),
         rejected_in_plmn=in_plmn,
         rejected_in_ta=in_ta,
@@ -75,7 +84,7 @@ def select_target(context: SelectionContext, query: SelectionQuery, info: SliceI
     """A configuration update that asks only for a Target NSSAI for the slices rejected in the registration area."""
     ue = SubscribedSlices(context, info)
     rejected, current = info.rejected_nssai_ra, info.allowed_nssai_current_access
-    reasons = {snssai: why for snssai, why in ue.verdicts(rejected, GRANTED).items() if why is not GRANTED}
+    reasons = ue.refusals(rejected)
     target = _target(context, ue, rejected, [*rejected, *_values(current)]) if query.wants_target else ()
     allowed = ue.allowed_pairs(current)
     configured = _configured(ue, [*allowed, *ue.requested_pairs(target)])
@@ -113,30 +122,17 @@ def _is_mapped_wrongly(context: SelectionContext, info: UeSliceInfo) -> bool:
     return any(context.to_serving(pair.home_snssai) != pair.serving_snssai for pair in pairs)
 
 
-def _partition(reasons: Reasons) -> tuple[list[Snssai], list[Snssai], list[Snssai]]:
-    """Those rejected in the PLMN, those rejected in the TA, and the rest."""
-    in_plmn: list[Snssai] = []
-    in_ta: list[Snssai] = []
-    rest: list[Snssai] = []
-    for snssai, why in reasons.items():
-        if why.outcome is REJECTED_IN_PLMN:
-            in_plmn.append(snssai)
-        elif why.outcome is REJECTED_IN_TA:
-            in_ta.append(snssai)
-        else:
-            rest.append(snssai)
-    return in_plmn, in_ta, rest
-
-
 def _compatible(
     ue: SubscribedSlices, info: UeSliceInfo, candidates: list[ServingSlice], reasons: Reasons
 ) -> list[ServingSlice]:
-    return _keep(ue.compatible(candidates, info.allowed_nssai_other_access), candidates, reasons, NSSRG)
+    return _keep(ue.compatible(candidates, info.allowed_nssai_other_access), candidates, reasons, SliceReason.NSSRG)
 
 
 def _defaults(ue: SubscribedSlices, info: UeSliceInfo, reasons: Reasons) -> list[ServingSlice]:
-    reasons |= ue.verdicts([pair.snssai for pair in ue.defaults], DEFAULT)
-    return _compatible(ue, info, [pair for pair in ue.defaults if reasons[pair.snssai] is DEFAULT], reasons)
+    defaults = ue.defaults()
+    refused = ue.refusals(pair.snssai for pair in defaults)
+    reasons |= {pair.snssai: refused.get(pair.snssai, SliceReason.DEFAULT) for pair in defaults}
+    return _compatible(ue, info, [pair for pair in defaults if pair.snssai not in refused], reasons)
 
 
 def _keep(
@@ -155,14 +151,14 @@ def _choose_amf(
     """The AMFs that support most of the candidates, and those candidates."""
     groups, plan = context.profile.amfs, context.plan
     if not groups:
-        return AmfChoice(candidates=(requester,)), candidates
+        return AmfChoice(candidates=(requester,), for_want_of_others=True), candidates
     wanted = plan.serving(pair.snssai for pair in candidates)
     own = context.snapshot.coverage.set_of.get(requester, requester)
     best = max(groups, key=lambda group: ((group.slices & wanted).bit_count(), group.id == own))
     result = best.slices & wanted
     if result != wanted:
         if context.profile.amfs_may_be_unknown:
-            return AmfChoice(candidates=(requester,)), candidates
+            return AmfChoice(candidates=(requester,), for_want_of_others=True), candidates
         supported = [pair for pair in candidates if plan.bit_of[pair.snssai] & result]
         candidates = _keep(supported, candidates, reasons, SliceReason.OTHER_AMF)
     if best.is_set:
@@ -177,7 +173,8 @@ def _configured(ue: SubscribedSlices, allowed: Sequence[ServingSlice]) -> list[S
     pairs = ue.configurable()
     if len(pairs) <= MAX_CONFIGURED:
         return pairs
-    kept = set(sorted(pairs, key=lambda pair: (pair not in allowed, pair not in ue.defaults))[:MAX_CONFIGURED])
+    defaults = set(ue.defaults())
+    kept = set(sorted(pairs, key=lambda pair: (pair not in allowed, pair not in defaults))[:MAX_CONFIGURED])
     return [pair for pair in pairs if pair in kept]
 
 

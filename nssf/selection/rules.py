@@ -18,6 +18,7 @@ from nssf.wire.selection import (
     SliceInfoForPduSession,
     SliceInfoForRegistration,
     SliceInfoForUeCu,
+    UeSliceInfo,
 )
 from shared.wire.identifiers import Snssai
 
@@ -51,10 +52,19 @@ class SliceSelector:
             return Decision(reasons, _unless(entries), mapping=entries)
         return _analytics(context, info)
 
-    def session_key(self, query: SelectionQuery) -> Hashable:
-        """All that the answer for a PDU session depends on. Many TAs share a profile, and most AMFs an answer."""
-        replacing = self.snapshot.replacing.get(query.nf_id)
-        return query.info, self._profile(query), replacing, query.nf_type, query.home_plmn, query.features
+    def cache_key(self, query: SelectionQuery) -> Hashable:
+        """All that a decision depends on, but for the requester's own ID where that is the only candidate AMF.
+
+        Many TAs share a profile, the AMFs of a set get the same answers, and so do the AMFs that nothing is known of.
+        """
+        snapshot, info, amf = self.snapshot, query.info, query.nf_id
+        key = info, self._profile(query), snapshot.replacing.get(amf), query.nf_type, query.home_plmn, query.features
+        if type(info) is SliceInfoForPduSession:
+            return key
+        coverage = snapshot.coverage
+        group = coverage.set_of.get(amf) or (amf if amf in coverage.reports else None)
+        ta = query.ta if isinstance(info, UeSliceInfo) and info.nsag_supported else None
+        return key, group, amf if amf in snapshot.suspended_amfs else None, ta, query.other_readings
 
     def context(self, query: SelectionQuery) -> SelectionContext | QueryRefusal:
         snapshot, profile, home = self.snapshot, self._profile(query), query.home_plmn
@@ -99,8 +109,8 @@ def _common(items: Sequence[Item], others: Sequence[Sequence[Item]]) -> list[Ite
     return [item for item in items if all(item in other for other in others)]
 
 
-def _granted(decision: Decision) -> set[ServingSlice]:
-    return {*decision.allowed, *decision.mapping, *decision.analytics}
+def _granted(decision: Decision) -> set[object]:
+    return {*decision.allowed, *decision.mapping, *(decision.analytics or ())}
 
 
 def _unless(found: object) -> QueryRefusal | None:
@@ -145,10 +155,11 @@ def _map(context: SelectionContext, home_values: Iterable[Snssai], limit: int) -
 
 def _analytics(context: SelectionContext, info: SliceInfoForOtherPurpose) -> Decision:
     """TS 29.531 clause 5.2.2.2.6."""
-    reasons, entries = {}, []
+    reasons, found = {}, {}
     for snssai in dict.fromkeys(info.snssais):
         why = context.why_invalid(snssai) or context.why_unavailable(snssai)
-        if usable := () if why else context.instances(snssai):
-            entries.append(ServingSlice(snssai, instances=usable))
-        reasons[snssai] = why or (GRANTED if usable else SliceReason.NO_INSTANCE)
-    return Decision(reasons, _unless(entries), analytics=entries)
+        entry = None if why else context.plan.slice_of(snssai)
+        if entry and (usable := context.snapshot.instances(entry, context.profile.zone)):
+            found[snssai] = usable
+        reasons[snssai] = why or (GRANTED if snssai in found else SliceReason.NO_INSTANCE)
+    return Decision(reasons, _unless(found), analytics=found)

@@ -1,6 +1,7 @@
 """A selection query as a person gives it: in a few words, or as a URL pasted from an AMF's log."""
 
 import re
+from collections.abc import Mapping
 from typing import Any
 from urllib.parse import urlencode
 
@@ -9,7 +10,9 @@ from msgspec import Struct
 
 from nssf.selection import decimal_ids
 from nssf.settings import CompatSettings
+from nssf.snapshot.hints import listed
 from nssf.wire.selection import SelectionFeature
+from shared.model.network import Slice
 from shared.wire.identifiers import Plmn, Snssai, Tai
 from shared.wire.problem import bad_input
 
@@ -18,7 +21,7 @@ _FIRST_PARAMETER = re.compile(r"(nf-type|nf-id|tai|home-plmn-id|supported-featur
 
 
 class QueryShorthand(Struct, frozen=True, rename="camel"):
-    """A selection query in the short form of `nssf explain`. Lists are separated by commas."""
+    """A selection query in the short form of `nssf explain`. Lists hold S-NSSAIs or names, with commas."""
 
     url: str = ""  # in place of all the rest
     tai: str = ""
@@ -31,15 +34,15 @@ class QueryShorthand(Struct, frozen=True, rename="camel"):
     target: bool = False
 
 
-def query_string(shorthand: QueryShorthand, compat: CompatSettings) -> bytes:
-    """Raises a Problem that names the member."""
+def query_string(shorthand: QueryShorthand, compat: CompatSettings, slices: Mapping[str, Slice] | None = None) -> bytes:
+    """Raises a Problem that names the member. A slice may be given by its name in `slices`."""
     if shorthand.url:
         if shorthand != QueryShorthand(url=shorthand.url):
             raise bad_input("OPTIONAL_IE_INCORRECT", "/url", "holds the whole query, so give nothing beside it")
         return _pasted(shorthand.url).encode(errors="replace")
-    values = _procedure(shorthand) | {
-        "tai": next(iter(_parsed(shorthand, "tai", Tai)), None),
-        "home-plmn-id": next(iter(_parsed(shorthand, "home", Plmn)), None),
+    values = _procedure(shorthand, slices or {}) | {
+        "tai": _parsed(shorthand, "tai", Tai),
+        "home-plmn-id": _parsed(shorthand, "home", Plmn),
     }
     plain = msgspec.to_builtins({name: value for name, value in values.items() if value is not None})
     parameters = {"nf-type": "AMF", "nf-id": shorthand.amf or _ANY_AMF}
@@ -50,10 +53,10 @@ def query_string(shorthand: QueryShorthand, compat: CompatSettings) -> bytes:
     return urlencode(parameters, errors="replace").encode()
 
 
-def _procedure(shorthand: QueryShorthand) -> dict[str, Any]:
-    requested, defaults = _parsed(shorthand, "requested", Snssai), _parsed(shorthand, "default", Snssai)
-    subscribed = dict.fromkeys([*_parsed(shorthand, "subscribed", Snssai), *defaults])
-    if session := _parsed(shorthand, "session", Snssai):
+def _procedure(shorthand: QueryShorthand, slices: Mapping[str, Slice]) -> dict[str, Any]:
+    requested, defaults = _snssais(shorthand, "requested", slices), _snssais(shorthand, "default", slices)
+    subscribed = dict.fromkeys([*_snssais(shorthand, "subscribed", slices), *defaults])
+    if session := _snssais(shorthand, "session", slices):
         if requested or subscribed or len(session) > 1:
             raise bad_input("OPTIONAL_IE_INCORRECT", "/session", "is one S-NSSAI, with none requested or subscribed")
         roaming = "LOCAL_BREAKOUT" if shorthand.home else "NON_ROAMING"
@@ -65,12 +68,26 @@ def _procedure(shorthand: QueryShorthand) -> dict[str, Any]:
     return {"slice-info-request-for-registration": {name: value for name, value in lists.items() if value}}
 
 
-def _parsed(shorthand: QueryShorthand, name: str, kind: type[Snssai | Tai | Plmn]) -> list[Any]:
-    text = getattr(shorthand, name).strip()
+def _parsed(shorthand: QueryShorthand, member: str, kind: type[Tai | Plmn]) -> Tai | Plmn | None:
+    text = getattr(shorthand, member).strip()
     try:
-        return [kind.parse(word.strip()) for word in (text.split(",") if kind is Snssai else [text]) if word.strip()]
+        return kind.parse(text) if text else None
     except ValueError as error:
-        raise bad_input("OPTIONAL_IE_INCORRECT", f"/{name}", str(error)) from None
+        raise bad_input("OPTIONAL_IE_INCORRECT", f"/{member}", str(error)) from None
+
+
+def _snssais(shorthand: QueryShorthand, member: str, slices: Mapping[str, Slice]) -> list[Snssai]:
+    """A word that is an S-NSSAI is taken as one, even if a slice has it as its name."""
+    snssais = []
+    for word in filter(None, map(str.strip, getattr(shorthand, member).split(","))):
+        try:
+            snssais.append(Snssai.parse(word))
+        except ValueError as error:
+            if word not in slices:
+                names = f"; or name a slice: {listed(slices)}" if slices else ""
+                raise bad_input("OPTIONAL_IE_INCORRECT", f"/{member}", f"{error}{names}") from None
+            snssais.append(slices[word].snssai)
+    return snssais
 
 
 def _pasted(line: str) -> str:

@@ -77,10 +77,10 @@ class AmfCoverage:
             return profile
         if (zone := self.plan.zones[ta]) is None:
             return None
-        reported = tuple((amf, slices) for amf, by_ta in self._reports_near(ta) if (slices := by_ta[ta]) is not None)
+        reported = self._reported_in(ta) if self.reports else ()
         if (profile := self._by_content.get((zone, reported))) is None:
             profile = self._by_content[zone, reported] = self._profile(zone, reported)
-        if len(self._by_ta) < _MAX_CACHED_TAS:
+        if (zone.areas or reported) and len(self._by_ta) < _MAX_CACHED_TAS:  # any other is as quick to find again
             self._by_ta[ta] = profile
         return profile
 
@@ -142,6 +142,9 @@ class AmfCoverage:
     def _edges(self) -> "array[int]":
         merged = heapq.merge(self.plan.zones.edges, *(report.slices.edges for report in self.reports.values()))
         return array("q", (edge for edge, _ in itertools.groupby(merged)))
+
+    def _reported_in(self, ta: int) -> tuple[tuple[str, Slices], ...]:
+        return tuple([(amf, slices) for amf, by_ta in self._reports_near(ta) if (slices := by_ta[ta]) is not None])
 
     def _reports_near(self, ta: int) -> list[tuple[str, TaMap[Slices | None]]]:
         start = ta - ta % _BLOCK

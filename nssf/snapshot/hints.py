@@ -15,7 +15,9 @@ def listed(items: Iterable[object]) -> str:
 
 
 def nearest_slices(plan: SlicePlan, snssai: Snssai) -> str:
-    return near_miss(snssai, plan.by_sst.get(snssai.sst, ())) or f"the slices are {listed(plan.bits)}"
+    return near_miss(snssai, plan.by_sst.get(snssai.sst, ())) or (
+        f"the slices are {listed(plan.bits)}" if plan.bits else "there are no slices yet"
+    )
 
 
 def near_miss(snssai: Snssai, others: Collection[Snssai]) -> str | None:

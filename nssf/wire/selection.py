@@ -11,6 +11,7 @@ from shared.wire.identifiers import Plmn, Snssai, Tai
 PATHS = tuple(f"/nnssf-nsselection/{version}/network-slice-information" for version in ("v2", "v1"))
 
 AccessType = Literal["3GPP_ACCESS", "NON_3GPP_ACCESS"]
+ROAMING = frozenset({"LOCAL_BREAKOUT", "HOME_ROUTED_ROAMING"})  # of the values of RoamingIndication
 
 
 class SelectionFeature(IntFlag):
@@ -84,10 +85,6 @@ class SliceInfoForPduSession(SbiStruct, frozen=True, cache_hash=True):
     s_nssai: Snssai
     roaming_indication: str
     home_snssai: Snssai | None = None
-
-    @property
-    def is_roaming(self) -> bool:
-        return self.roaming_indication in ("LOCAL_BREAKOUT", "HOME_ROUTED_ROAMING")
 
     @property
     def is_home_routed(self) -> bool:

@@ -14,6 +14,16 @@ Receive = Callable[[], Awaitable[Message]]
 Send = Callable[[Message], Awaitable[None]]
 App = Callable[[Any, Any, Any], Awaitable[None]]
 AsgiResponse = tuple[Message, Message]  # the start and the body; engines leave them as they are, so they can be kept
+ResponseOrAwaitable = AsgiResponse | Awaitable[AsgiResponse]
+Responder = Callable[[Scope], ResponseOrAwaitable | None]
+
+
+def responder_of(app: App) -> Responder:
+    """An app's method `respond`, if it has one. That answers from the scope alone, or gives None to be called as usual.
+
+    It lets an engine answer a frequent request without making a task.
+    """
+    return getattr(app, "respond", lambda _: None)
 
 
 def answer(status: int, media_type: str, body: bytes, headers: Iterable[tuple[str, str]] = ()) -> AsgiResponse:

@@ -1,4 +1,4 @@
-"""Granian, embedded in our event loop. Its internals are touched only here.
+"""Granian, embedded in our event loop. Its internals are touched only here and in granian_dispatch.
 
 Granian reads its certificate once. To renew it we start a second server on the same socket, and keep the first from
 accepting. The first is stopped when its last connection has ended.
@@ -12,7 +12,7 @@ import socket
 import subprocess
 import sys
 import tempfile
-from collections.abc import AsyncIterator, Awaitable, Iterator, Mapping
+from collections.abc import AsyncIterator, Iterator, Mapping
 from typing import IO, Any
 
 from granian.constants import Interfaces
@@ -21,7 +21,8 @@ from granian.net import SocketHolder  # type: ignore[attr-defined]
 from granian.server.embed import Server
 
 from shared.errors import Failure
-from shared.http.asgi import App, Receive, Scope, Send
+from shared.http.asgi import App, Scope
+from shared.http.granian_dispatch import RequestDispatcher, dispatching_worker
 from shared.http.limits import BACKLOG, CLOSE_SECONDS, HEAD_SECONDS, MAX_HEAD
 from shared.http.silent_connections import SilentConnections
 from shared.http.tls import Pem, TlsCredentials
@@ -48,9 +49,9 @@ asyncio.run(main())
 class _Server(Server):
     """One Granian server, with one certificate."""
 
-    def __init__(self, app: App, listener: socket.socket) -> None:
+    def __init__(self, dispatcher: RequestDispatcher, listener: socket.socket) -> None:
         super().__init__(
-            app,
+            dispatcher,
             interface=Interfaces.ASGINL,
             websockets=False,
             backlog=BACKLOG,
@@ -73,7 +74,7 @@ class _Server(Server):
         """`tls` has the descriptors of the PEM files, which are read before this returns."""
         if tls:
             self.ssl_ctx = _tls_options(tls)
-        self._task = asyncio.create_task(self.serve())
+        self._task = asyncio.create_task(self.serve(dispatching_worker))
         await asyncio.sleep(0)
         if self._task.done():
             self._task.result()
@@ -104,7 +105,7 @@ class _Servers:
         self._servers: list[_Server] = []
 
     async def start_another(self, pem: Pem) -> None:
-        server = _Server(self._noting_the_peer if self._tls else self._app, self._listener)
+        server = _Server(RequestDispatcher(self._app, self._note_the_peer if self._tls else None), self._listener)
         if self._tls:
             await _try_out(pem, self._tls)
         with _copies(pem) as descriptors:
@@ -127,10 +128,9 @@ class _Servers:
     async def close(self) -> None:
         await asyncio.gather(*(server.close() for server in self._servers))
 
-    def _noting_the_peer(self, scope: Scope, receive: Receive, send: Send) -> Awaitable[None]:
+    def _note_the_peer(self, scope: Scope) -> None:
         host, port = scope["client"]
         self._silent.requesters.add((host, int(port)))
-        return self._app(scope, receive, send)
 
 
 def _tls_options(descriptors: Mapping[str, int]) -> Any:

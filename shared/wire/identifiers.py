@@ -57,8 +57,7 @@ class Snssai(Struct, frozen=True, order=True, cache_hash=True, gc=False, omit_de
     sd: Sd = ""
 
     def __post_init__(self) -> None:
-        if self.sd:
-            sd = self.sd.lower()
+        if self.sd and ((sd := self.sd.lower()) != self.sd or sd == _NO_SD):
             force_setattr(self, "sd", "" if sd == _NO_SD else sd)
 
     def __str__(self) -> str:

@@ -1,17 +1,21 @@
 """A server that does no work: an engine's ceiling, and the far end of a fan-out. Run as a module."""
 
 import asyncio
+import os
 import sys
 import time
+from typing import Any
 
 import msgspec
 import uvloop
+from granian.constants import Interfaces
+from granian.server.embed import Server
 
 from shared.http.admission import AdmissionMiddleware
 from shared.http.app import JSON, make_app
-from shared.http.asgi import Receive, Scope, Send, answer
+from shared.http.asgi import AsgiResponse, Receive, Scope, Send, answer
 from shared.http.serve import listen, serving
-from shared.running import SignalHandlers
+from shared.running import SignalHandlers, background
 from shared.settings import Address
 from testbed.bench.workloads import NRF
 
@@ -29,6 +33,9 @@ class _Fixed:
     def __init__(self) -> None:
         self._posts, self._last = 0, 0.0
 
+    def respond(self, scope: Scope) -> AsgiResponse | None:
+        return _ANSWER if scope["method"] == "GET" and scope["path"] != "/posts" else None
+
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         start, body = _ANSWER
         if scope["method"] != "GET":
@@ -41,17 +48,22 @@ class _Fixed:
         await send(start)
         await send(body)
 
+    async def __rsgi__(self, _: object, protocol: Any) -> None:
+        protocol.response_bytes(200, [("content-type", JSON)], _ANSWER[1]["body"])
 
-async def _serve(engine: str, address: str) -> None:
+
+async def _serve(engine: str, where: str) -> None:
+    """The engines `asgi` and `rsgi` are Granian as it comes, and the others are as our servers run them."""
     stop: asyncio.Event = SignalHandlers().stop
-    listener = listen(Address.parse(address))
-    async with serving(
-        AdmissionMiddleware(make_app("fixed")),
-        listener,
-        None,
-        "granian" if engine == "granian" else "hypercorn",
-        _Fixed(),
-    ):
+    address = Address.parse(where)
+    if engine in ("asgi", "rsgi"):
+        interface = Interfaces.RSGI if engine == "rsgi" else Interfaces.ASGINL
+        server = Server(_Fixed(), address.host, address.port, interface=interface, log_enabled=False, websockets=False)
+        async with background(server.serve()):
+            await stop.wait()
+        os._exit(0)  # Granian's threads would outlive the loop
+    admission = AdmissionMiddleware(make_app("fixed"))
+    async with serving(admission, listen(address), None, "granian" if engine == "granian" else "hypercorn", _Fixed()):
         await stop.wait()
 
 

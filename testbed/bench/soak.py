@@ -100,7 +100,7 @@ def _select(folder: Path, url: str) -> Step:
     load = LoadGenerator(folder, url, sessions())
 
     async def step(_: int) -> int:
-        return (await asyncio.to_thread(load.run, 2, streams=2)).requests
+        return (await asyncio.to_thread(load.run, 2, streams=16)).requests
 
     return step
 

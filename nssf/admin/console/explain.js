@@ -2,7 +2,7 @@ import { api, badge, el, show, table } from "./console.js";
 
 const TONES = { allowed: "good", "left out": "warn" };
 const COLUMNS = [
-  { title: "S-NSSAI", cell: (row) => el("code", {}, row.snssai) },
+  { title: "Slice", cell: (row) => el("span", {}, el("code", {}, row.snssai), row.name ? ` ${row.name}` : "") },
   { title: "Outcome", cell: (row) => badge(row.outcome, TONES[row.outcome] ?? "bad") },
   { title: "Why", cell: (row) => row.reason },
   { title: "Available in", cell: (row) => row.availableIn.slice(0, 20).join(", ") + (row.availableIn.length > 20 ? ", …" : "") },

@@ -89,6 +89,18 @@ def test_amfs_with_no_set_are_named_as_candidates(nssf):
     assert nssf.allowed(1, "1") == {"allowed": ["1"], "amf_set": "001-01-02-001"}
 
 
+def test_a_cached_answer_names_the_amf_that_asks(tmp_path):
+    with Nssf(tmp_path, {"plmns": ["001-01"], "slices": {"one": {"snssai": "1"}}}) as server:
+        for number in range(5):
+            amf = f"cccccccc-0000-4000-8000-00000000000{number}"
+            assert server.allowed(1, "1", nf_id=amf) == {"allowed": ["1"], "candidates": [amf]}
+
+
+@pytest.mark.parametrize("tac", ["00000g", "+00001", " 00001", "0_0001"])
+def test_a_tac_that_is_not_hex_is_refused(nssf, tac):
+    assert refusal(nssf.select(tac=tac, **SESSION)) == (400, "OPTIONAL_QUERY_PARAM_INCORRECT", "query: tai")
+
+
 def test_the_chosen_set_comes_with_its_nrf(nssf):
     body = nssf.select(tac="000100", nf_id=OTHER_AMF, registration={"requested": ["1"]}).json()
     assert body["nrfAmfSet"] == "http://127.0.0.11:7777/nnrf-disc/v1/nf-instances"

@@ -118,3 +118,10 @@ def test_an_admin_token_is_required_and_sent(tmp_path):
         assert httpx.get(f"{address.url()}/metrics", trust_env=False).status_code == 401
         assert nssf_command("disable", "-c", nssf.path, "video").exit_code == 0
         assert "s3cret" not in nssf.output()
+
+
+@pytest.mark.parametrize("where", [[], ["--live"]])
+def test_explain_takes_the_names_of_slices(nssf, where):
+    command = ["explain", "-c", nssf.path, *where, "--tai", "001-01-000100", "--requested"]
+    assert "2-000001 (factory) is available" in nssf_command(*command, "factory,1").stdout
+    assert "or name a slice: broadband, video" in nssf_command(*command, "factroy").stderr

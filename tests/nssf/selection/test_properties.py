@@ -113,10 +113,12 @@ def test_registration(tmp_path, seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_sessions_with_one_key_get_one_decision(tmp_path, seed):
+def test_queries_with_one_cache_key_get_one_decision(tmp_path, seed):
     """The server reuses a decision on that ground."""
-    chance, amfs = random.Random(seed), [f"aaaaaaaa-0000-4000-8000-00000000000{n}" for n in range(3)]
+    chance, amfs = random.Random(seed), [f"aaaaaaaa-0000-4000-8000-00000000000{n}" for n in range(4)]
     network = random_network(chance)
+    for amf_set in list(network["amf_sets"].values())[:1]:
+        amf_set["amfs"] = amfs[:2]
     first, second, *_ = names = list(network["slices"])
     network["slices"][first] = {"snssai": first, "alternative": second}
     network["slices"][second] = {"snssai": second}
@@ -124,13 +126,18 @@ def test_sessions_with_one_key_get_one_decision(tmp_path, seed):
         entry["instances"] = [{"id": name, "nrf": "http://127.0.0.10:7777"} | maybe_areas(chance)]
     (tmp_path / "n.yaml").write_text(json.dumps(network))
     file, _ = load(tmp_path / "n.yaml", NssfFile)
-    snapshot = replace(from_file(file, NOW).snapshot, disabled=1, replacing={amfs[0]: 1})
+    snapshot = replace(
+        from_file(file, NOW).snapshot, disabled=1, replacing={amfs[0]: 1}, suspended_amfs=frozenset(amfs[:2])
+    )
     decisions, reader = {}, QueryReader(file)
-    asks = [{"pdu": {"snssai": name}} for name in names[:3]]
+    asks = [{"pdu": {"snssai": name}} for name in names[:3]] + [{"registration": {"requested": names}}]
     choices = list(itertools.product(asks, range(14), amfs, ("AMF", "NSSF"), ({}, {"home": HOME}), (None, 2)))
     for ask, tac, amf, nf_type, home, features in choices:
         query = reader.read(target(ask | home | {"tac": f"{tac:06x}"}).partition("?")[2].encode())
         query = msgspec.structs.replace(query, nf_id=amf, nf_type=nf_type, features=features)
         decision = SliceSelector(snapshot).decide(query)
-        assert decisions.setdefault(SliceSelector(snapshot).session_key(query), decision) == decision
+        if decision.amf and decision.amf.for_want_of_others:
+            assert decision.amf.candidates == (amf,)
+            decision = msgspec.structs.replace(decision, amf="the requester")
+        assert decisions.setdefault(SliceSelector(snapshot).cache_key(query), decision) == decision
     assert len(decisions) < len(choices) / 2
