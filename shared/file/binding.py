@@ -99,7 +99,10 @@ class Binder:
             return self._report(node, path, str(error))
 
     def _words_or_other(self, info: TypeInfo, node: Node, path: KeyPath) -> Any:
+        """The first choice is some words, or a type that is parsed from text."""
         words, other = info.arguments
+        if isinstance(node, ScalarNode) and words.parser:
+            return self._bind(words, node, path)
         if isinstance(node, ScalarNode) and node.text.lower() in words.arguments:
             return node.text.lower()
         return self._bind(other, node, path)
