@@ -6,7 +6,7 @@ import itertools
 import json
 
 import httpx
-from msgspec import to_builtins
+import msgspec
 
 from shared.loading import load
 from shared.store import Store
@@ -123,7 +123,7 @@ class UrspProcess(Process):
         """What `ursp show --json` prints, without the cost of a process."""
         file = load(self.path, UrspFile)[0]
         async with Store.open(file.ursp.store, TABLES) as store:
-            return to_builtins(device_view(PolicyIndex(store, file), device.supi))
+            return json.loads(msgspec.json.encode(device_view(PolicyIndex(store, file), device.supi)))
 
     async def shows(self, device, state, reason=""):
         async def matches():
