@@ -78,9 +78,8 @@ def _lines(view: DeviceView, with_bytes: bool) -> Iterator[str]:
 
 
 def _rule(rule: RouteSelectionRule) -> str:
-    traffic = (
-        " and ".join(" or ".join(each) for each in _traffic(rule.traffic) if each) if rule.traffic else "all traffic"
-    )
+    kinds = list(filter(None, _traffic(rule.traffic))) if rule.traffic else [["all traffic"]]
+    traffic = " and ".join(("({})" if each[1:] and kinds[1:] else "{}").format(" or ".join(each)) for each in kinds)
     service = f"  [{rule.af_service_id}]" if rule.af_service_id else ""
     return f"{traffic} -> {'; else '.join(map(_route, rule.routes))}{service}"
 
