@@ -19,6 +19,7 @@ _PARTS = {
     "notification": "notification",
     "adaptation": "adaptation",
     "oscore": "adaptation",
+    "delivery": "delivery",
     "soak": "soak",
 }
 
