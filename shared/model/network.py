@@ -95,7 +95,7 @@ class Slice:
     plmns: Annotated[frozenset[ServingPlmn] | None, "The serving PLMNs that have it. Absent: all."] = None
     dnns: Annotated[tuple[Dnn, ...] | None, "The data networks that it reaches. Absent: any."] = None
     instances: Annotated[tuple[SliceInstance, ...], "Where PDU sessions on this slice are sent."] = ()
-    alternative: Annotated[SliceName | None, "The slice offered while this one is disabled."] = None
+    alternative: Annotated[SliceName | None, "The slice offered while this one is out of service or congested."] = None
     nsags: Annotated[tuple[Annotated[int, Bounds(0, 255)], ...], "Its Network Slice AS Groups."] = ()
     restricted: Annotated[tuple[Restriction, ...], "Where it is closed to roamers."] = ()
     windows: Annotated[tuple[ValidityWindow, ...], "When it is available. Absent: always."] = ()

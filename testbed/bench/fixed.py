@@ -1,4 +1,4 @@
-"""A server that does no work: an engine's ceiling, and the far end of a fan-out. Run as a module."""
+"""A server that does no work: an engine's ceiling, an NRF with SMFs, and the far end of a fan-out. Run as a module."""
 
 import asyncio
 import os
@@ -17,7 +17,7 @@ from shared.http.asgi import AsgiResponse, Receive, Scope, Send, answer
 from shared.http.serve import listen, serving
 from shared.running import SignalHandlers, background
 from shared.settings import Address
-from testbed.bench.workloads import NRF
+from testbed.bench.workloads import FOUR_SLICES, NRF
 
 _FOUND = {
     "nrfId": f"{NRF}/nnrf-disc/v1/nf-instances",
@@ -25,6 +25,9 @@ _FOUND = {
     "nrfNfMgtUri": f"{NRF}/nnrf-nfm/v1/nf-instances",
 }
 _ANSWER = answer(200, JSON, msgspec.json.encode({"nsiInformation": _FOUND}))
+_SMF = {"nfType": "SMF", "nfStatus": "REGISTERED", "sNssais": FOUR_SLICES}
+_SEARCH_RESULT = answer(200, JSON, msgspec.json.encode({"validityPeriod": 1, "nfInstances": [_SMF]}))
+_BY_PATH = {"/nnrf-disc/v1/nf-instances": _SEARCH_RESULT, "/posts": None}
 
 
 class _Fixed:
@@ -34,7 +37,7 @@ class _Fixed:
         self._posts, self._last = 0, 0.0
 
     def respond(self, scope: Scope) -> AsgiResponse | None:
-        return _ANSWER if scope["method"] == "GET" and scope["path"] != "/posts" else None
+        return _BY_PATH.get(scope["path"], _ANSWER) if scope["method"] == "GET" else None
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         start, body = _ANSWER

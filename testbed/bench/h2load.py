@@ -52,7 +52,7 @@ class LoadGenerator:
         self._cpu_seconds = cpu_seconds
         self._numbers = itertools.count()
         self._size = self._sample()
-        self._rate = 1000.0
+        self._rate, self._haste = 1000.0, 1.0
         self.run(1)  # warms the server, and shows how many requests fill the time
 
     def run(self, seconds: float, meanwhile: Callable[[], object] | None = None, streams: int = STREAMS) -> LoadResult:
@@ -62,8 +62,11 @@ class LoadGenerator:
         return result
 
     def run_at(self, rate: float, seconds: float) -> LoadResult:
-        """Requests evenly spaced at this rate."""
-        return self._run(int(rate * seconds), STREAMS, rate, None)
+        """A few requests each millisecond, which is as evenly as h2load can space them."""
+        # Its timer is always late, so each run asks for as much more as the last one fell short.
+        result = self._run(int(rate * seconds), STREAMS, rate * self._haste, None)
+        self._haste *= rate / result.rate
+        return result
 
     def _run(self, count: int, streams: int, rate: float | None, meanwhile: Callable[[], object] | None) -> LoadResult:
         """One h2load for each connection: the clients of a single one would all send the same URIs."""
@@ -111,7 +114,7 @@ class LoadGenerator:
         uris, log = self._folder / f"uris-{index}", self._folder / f"log-{index}"
         with uris.open("w") as lines:
             for number in range(requests):
-                offset = f"{1000 * number * self._connections / rate:.3f}\t" if rate else ""
+                offset = f"{int(1000 * number * self._connections / rate)}\t" if rate else ""
                 lines.write(f"{offset}{self._url}{self._next()}\n")
         log.unlink(missing_ok=True)
         source = f"--timing-script-file={uris}" if rate else f"--input-file={uris}"

@@ -32,7 +32,8 @@ class BenchNssf(Process):
         self.path = folder / f"nssf-{address.port}.yaml"
         own = {"listen": str(address), "admin": {"listen": str(admin)}, "store": f"nssf-{address.port}.db"}
         self.path.write_text(json.dumps(network | {"nssf": own | {"engine": "granian"} | settings}))
-        super().__init__(["nssf", "serve", "-c", self.path], address, self.path.with_suffix(".log"))
+        log = self.path.with_suffix(".log")
+        super().__init__(["nssf", "serve", "-c", self.path], address, log, secure="tls" in settings)
 
     def reload(self) -> None:
         before = self.output().count("audit: reloaded")
@@ -49,6 +50,8 @@ class BenchHarness:
     seconds: float
     peer: str | None
     http: httpx.Client
+    open5gs: Path | None = None  # the folder of its programs
+    chart: Path | None = None
     cores: list[int] = field(default_factory=lambda: sorted(os.sched_getaffinity(0)))
 
     def __post_init__(self) -> None:
@@ -116,6 +119,13 @@ def megabytes(process: Process, figure: str = "VmRSS") -> float:
     """VmRSS is what it holds now, and VmHWM the most that it ever did."""
     lines = Path(f"/proc/{process.child.pid}/status").read_text().splitlines()
     return next(int(line.split()[1]) for line in lines if line.startswith(figure)) * 1024 / 1e6
+
+
+def cpu_seconds(pid: int) -> float:
+    """What this process and its running children have used so far."""
+    ticks = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+    children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+    return sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK") + sum(cpu_seconds(int(child)) for child in children)
 
 
 def timed(work: Callable[[], object]) -> float:

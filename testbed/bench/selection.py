@@ -1,6 +1,5 @@
-"""The rate of selection, and what a large network costs."""
+"""Selection on Hypercorn, and what a large network costs."""
 
-import json
 import time
 from collections.abc import Callable
 from statistics import median
@@ -8,55 +7,11 @@ from statistics import median
 from testbed.bench import workloads
 from testbed.bench.h2load import LoadGenerator, LoadResult
 from testbed.bench.harness import BenchHarness, BenchNssf, megabytes, show, timed
-from testbed.bench.workloads import AREAS_PER_AMF, TAS_PER_AREA, Workload, registrations, sessions, small_network
-from testbed.issuer import Issuer
-
-_REPEATED = 1000
-
-
-def rates(harness: BenchHarness) -> None:
-    """Granian against the peer, with and without tokens."""
-    issuer = Issuer(audience="NSSF")
-    (harness.folder / "keys.json").write_text(json.dumps(issuer.jwks))
-    bearer = {"authorization": f"Bearer {issuer.access_token('nnssf-nsselection', lifetime=86400)}"}
-    with (
-        harness.nssf(small_network()) as ours,
-        harness.nssf(small_network(), auth={"jwks": "keys.json"}) as guarded,
-        harness.serving(harness.fixed("granian")) as fixed,
-    ):
-        show("idle memory", f"{megabytes(ours):.0f} MB")
-        plan: dict[str, tuple[str | None, Workload]] = {
-            "fixed answer": (fixed.url, sessions(_REPEATED)),
-            "session, 1,000 URIs": (ours.url, sessions(_REPEATED)),
-            "peer: session, 1,000 URIs": (harness.peer, sessions(_REPEATED)),
-            "session, none repeated": (ours.url, sessions()),
-            "peer: session, none repeated": (harness.peer, sessions()),
-            "registration, none repeated": (ours.url, registrations()),
-            "registration, no decision reused": (ours.url, workloads.registrations_from_distinct_amfs()),
-        }
-        loads = {name: LoadGenerator(harness.folder, url, workload) for name, (url, workload) in plan.items() if url}
-        loads["with a token: session, 1,000 URIs"] = LoadGenerator(
-            harness.folder, guarded.url, sessions(_REPEATED), bearer
-        )
-        loads["with a token: fixed answer"] = LoadGenerator(harness.folder, fixed.url, sessions(_REPEATED), bearer)
-        runs = harness.alternate(loads)
-    for name, base in (
-        ("session, 1,000 URIs", "peer: session, 1,000 URIs"),
-        ("session, none repeated", "peer: session, none repeated"),
-        ("registration, none repeated", "peer: session, none repeated"),
-        ("registration, no decision reused", "peer: session, none repeated"),
-        ("with a token: session, 1,000 URIs", "session, 1,000 URIs"),
-        ("with a token: fixed answer", "fixed answer"),
-    ):
-        if base in runs:
-            show(
-                f"{name} / {'the peer' if base.startswith('peer') else 'without'}",
-                f"{runs[name].rate / runs[base].rate:.2f}",
-            )
+from testbed.bench.workloads import AREAS_PER_AMF, TAS_PER_AREA, registrations, sessions, small_network
 
 
 def hypercorn(harness: BenchHarness) -> None:
-    """The default engine against its own ceiling."""
+    """Hypercorn against its own ceiling."""
     with (
         harness.nssf(small_network(), engine="hypercorn") as ours,
         harness.serving(harness.fixed("hypercorn")) as fixed,
@@ -95,15 +50,6 @@ def _under_load(harness: BenchHarness, ours: BenchNssf, areas: int) -> None:
     while sum(run.requests for run in first) < areas * TAS_PER_AREA:
         first.append(load.run(1))
     show("session, while each TA is asked about for the first time", f"{median(run.rate for run in first):,.0f}/s")
-    with harness.nssf(small_network()) as small:
-        one_slice = workloads.sessions_across(areas, one_slice=True)
-        loads = {
-            "session on the small network, in the same TAs": LoadGenerator(harness.folder, small.url, one_slice),
-            "session, on one slice": LoadGenerator(harness.folder, ours.url, one_slice),
-            "session, on each area's own slice": load,
-        }
-        base, *runs = harness.alternate(loads).values()
-    show("large / small: one slice, own slices", ", ".join(f"{run.rate / base.rate:.2f}" for run in runs))
     report = workloads.report(0, 10_000 // TAS_PER_AREA, 0)
     changes: dict[str, tuple[float, Callable[[], None]]] = {
         "a report of 10,000 TAs": (5, lambda: harness.put_report(ours, 0, report)),

@@ -3,7 +3,7 @@
 import itertools
 import json
 import random
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
@@ -15,64 +15,65 @@ NRF = "http://127.0.0.10:7777"
 PLMN = {"mcc": "001", "mnc": "01"}
 TAS_PER_AREA = 100
 AREAS_PER_AMF = 10
-_FOUR: list[Json] = [{"sst": 1}, {"sst": 1, "sd": "000001"}, {"sst": 2, "sd": "000002"}, {"sst": 3, "sd": "000003"}]
+FOUR_SLICES: list[Json] = [
+    {"sst": 1},
+    {"sst": 1, "sd": "000001"},
+    {"sst": 2, "sd": "000002"},
+    {"sst": 3, "sd": "000003"},
+]
+_NAMES = ("broadband", "video", "factory", "sensors")
+_OWN_SST = 4
+_FIRST_UNKNOWN_AMF = 1 << 32
 
 
 class Workload(NamedTuple):
-    """A sequence of selection queries, and a check of their answers."""
+    """A sequence of selection queries, none of them repeated, and a check of their answers."""
 
     target: Callable[[int], str]  # the path and query of the request with this number
     is_right: Callable[[Json], bool]
-    distinct: int | None = None  # how many differ. None: no request is ever repeated
 
 
 def amf_id(number: int) -> str:
     return f"aaaaaaaa-0000-4000-8000-{number:012x}"
 
 
-def small_network() -> Json:
-    names = ("broadband", "video", "factory", "sensors")
+def small_network(nrf: str = NRF) -> Json:
     return {
         "plmns": ["001-01"],
-        "slices": {name: _slice(name, snssai) for name, snssai in zip(names, _FOUR, strict=True)},
+        "slices": {name: _slice(name, snssai, nrf) for name, snssai in zip(_NAMES, FOUR_SLICES, strict=True)},
     }
 
 
-def large_network(areas: int) -> Json:
-    """As many slices as areas. No two TACs are neighbours, so that none can be held as a range."""
+def large_network(areas: int, everywhere: int = 1) -> Json:
+    """A slice for each area, and some of the small network's. No two TACs are neighbours, so none make a range."""
     slices = {f"s{area}": _slice(f"s{area}", _own(area)) | {"areas": [f"a{area}"]} for area in range(1, areas)}
     return {
         "plmns": ["001-01"],
         "areas": {f"a{area}": {"tacs": [f"{tac:06x}" for tac in _tacs(area)]} for area in range(areas)},
-        "slices": {"broadband": _slice("broadband", _FOUR[0])} | slices,
+        "slices": dict(itertools.islice(small_network()["slices"].items(), everywhere)) | slices,
     }
 
 
-def report(first_area: int, areas: int, set_number: int) -> bytes:
+def report(first_area: int, areas: int, set_number: int, everywhere: int = 1) -> bytes:
     """TA by TA, as an AMF without ONSSAI writes it."""
     items = [
-        {"tai": _tai(tac), "supportedSnssaiList": [_FOUR[0], _own(area)] if area else [_FOUR[0]]}
+        {"tai": _tai(tac), "supportedSnssaiList": FOUR_SLICES[:everywhere] + ([_own(area)] if area else [])}
         for area in range(first_area, first_area + areas)
         for tac in _tacs(area)
     ]
     return json.dumps({"supportedNssaiAvailabilityData": items, "amfSetId": f"001-01-01-{set_number:03x}"}).encode()
 
 
-def sessions(distinct: int | None = None) -> Workload:
+def sessions() -> Workload:
     """Each in a TA of its own."""
-    template = _target("pdu-session", {"sNssai": _FOUR[0], "roamingIndication": "NON_ROAMING"})
-    return Workload(lambda number: template.replace("TAC", f"{number:06x}"), _names_the_nrf, distinct)
+    template = _target("pdu-session", {"sNssai": FOUR_SLICES[0], "roamingIndication": "NON_ROAMING"})
+    return Workload(lambda number: template.replace("TAC", f"{number:06x}"), _names_the_nrf)
 
 
-def sessions_across(areas: int, *, one_slice: bool = False) -> Workload:
-    """Every TA of the large network in a shuffled order, then again from another AMF.
-
-    Each asks for its area's own slice, or all for the one that the small network has too.
-    """
-    area_tacs = [(area, tac) for area in range(1, areas) for tac in _tacs(area)]
-    random.Random(1).shuffle(area_tacs)
-    snssai = _FOUR[0] if one_slice else {"sst": 2, "sd": "OWN"}
-    template = _target("pdu-session", {"sNssai": snssai, "roamingIndication": "NON_ROAMING"})
+def sessions_across(areas: int) -> Workload:
+    """Every TA of the large network in a shuffled order, on its area's own slice, then again from another AMF."""
+    area_tacs = _shuffled_tacs(areas)
+    template = _target("pdu-session", {"sNssai": {"sst": _OWN_SST, "sd": "OWN"}, "roamingIndication": "NON_ROAMING"})
 
     def target(number: int) -> str:
         area, tac = area_tacs[number % len(area_tacs)]
@@ -83,19 +84,20 @@ def sessions_across(areas: int, *, one_slice: bool = False) -> Workload:
 
 
 def registrations() -> Workload:
-    """Four requested and four subscribed slices, in all 576 orders, each in a TA of its own."""
-    templates = [_target("registration", info) for info in _registration_infos()]
-
-    def is_right(body: Json) -> bool:
-        return len(body["allowedNssaiList"][0]["allowedSnssaiList"]) == len(_FOUR)
-
-    return Workload(lambda number: templates[number % len(templates)].replace("TAC", f"{number:06x}"), is_right)
+    """Four requested and four subscribed slices, in all 576 orders, each in a TA of its own and from another AMF."""
+    return _registrations(lambda number: number)
 
 
-def registrations_from_distinct_amfs() -> Workload:
-    """The same, each from another AMF. The answer names the AMF, so no decision can be used twice."""
-    alike = registrations()
-    return alike._replace(target=lambda number: alike.target(number).replace(amf_id(0), amf_id(number)))
+def registrations_across(areas: int) -> Workload:
+    """The same, in the TAs of the large network."""
+    area_tacs = _shuffled_tacs(areas)
+    return _registrations(lambda number: area_tacs[number % len(area_tacs)][1])
+
+
+def unseen_registrations() -> Workload:
+    """The same, each with a fifth subscribed slice of its own, so that neither parsing nor deciding can be skipped."""
+    alike = _registrations(lambda number: number, [{"subscribedSnssai": {"sst": 9, "sd": "OWN"}}])
+    return alike._replace(target=lambda number: alike.target(number).replace("OWN", f"{number:06x}"))
 
 
 def answered_alike(workload: Workload) -> Workload:
@@ -103,10 +105,25 @@ def answered_alike(workload: Workload) -> Workload:
     return workload._replace(is_right=_names_the_nrf)
 
 
-def _registration_infos() -> Iterator[Json]:
-    for requested, subscribed in itertools.product(itertools.permutations(_FOUR), repeat=2):
-        entries = [{"subscribedSnssai": each, "defaultIndication": each is _FOUR[0]} for each in subscribed]
-        yield {"requestedNssai": requested, "subscribedNssai": entries}
+def _registrations(tac_of: Callable[[int], int], also_subscribed: Sequence[Json] = ()) -> Workload:
+    templates = []
+    for requested, subscribed in itertools.product(itertools.permutations(FOUR_SLICES), repeat=2):
+        entries = [{"subscribedSnssai": each, "defaultIndication": each is FOUR_SLICES[0]} for each in subscribed]
+        info = {"requestedNssai": requested, "subscribedNssai": [*entries, *also_subscribed]}
+        before, _, rest = _target("registration", info).partition(amf_id(0))
+        templates.append((before, *rest.split("TAC")))
+
+    def target(number: int) -> str:
+        before, between, after = templates[number % len(templates)]
+        return f"{before}{amf_id(_FIRST_UNKNOWN_AMF + number)}{between}{tac_of(number):06x}{after}"
+
+    return Workload(target, lambda body: len(body["allowedNssaiList"][0]["allowedSnssaiList"]) == len(FOUR_SLICES))
+
+
+def _shuffled_tacs(areas: int) -> list[tuple[int, int]]:
+    area_tacs = [(area, tac) for area in range(1, areas) for tac in _tacs(area)]
+    random.Random(1).shuffle(area_tacs)
+    return area_tacs
 
 
 def _names_the_nrf(body: Json) -> bool:
@@ -119,12 +136,12 @@ def _target(procedure: str, info: Json) -> str:
     return f"{PATHS[0]}?{urlencode({'nf-type': 'AMF', 'nf-id': amf_id(0)} | texts)}"
 
 
-def _slice(name: str, snssai: Json) -> Json:
-    return {"snssai": str(Snssai(**snssai)), "instances": [{"id": f"{name:_<9}-1", "nrf": NRF}]}
+def _slice(name: str, snssai: Json, nrf: str = NRF) -> Json:
+    return {"snssai": str(Snssai(**snssai)), "instances": [{"id": f"{name:_<9}-1", "nrf": nrf}]}
 
 
 def _own(area: int) -> Json:
-    return {"sst": 2, "sd": f"{area:06x}"}
+    return {"sst": _OWN_SST, "sd": f"{area:06x}"}
 
 
 def _tacs(area: int) -> range:

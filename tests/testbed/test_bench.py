@@ -3,12 +3,14 @@
 import itertools
 import re
 import shutil
+from xml.etree import ElementTree
 
 import pytest
 
 from shared.errors import Failure
+from testbed.bench.chart import ChartBar, bar_chart
 from testbed.bench.h2load import LoadGenerator
-from testbed.bench.workloads import sessions
+from testbed.bench.workloads import registrations, registrations_across, sessions, sessions_across, unseen_registrations
 from tests.support.commands import run
 from tests.support.mock_nf import MockNf
 
@@ -28,3 +30,16 @@ def test_one_wrong_answer_spoils_a_run(tmp_path, at, wrong):
     numbers = itertools.count(1)
     with MockNf(lambda _: wrong if next(numbers) == at else RIGHT) as server, pytest.raises(Failure, match="answer"):
         LoadGenerator(tmp_path, server.url, sessions())
+
+
+def test_the_chart_draws_each_ratio_to_scale():
+    chart = bar_chart("A < B", [ChartBar("peer", 1, 1, 1), ChartBar("PDU session", 2.5, 2, 3)])
+    root = ElementTree.fromstring(chart)
+    _, peer, ours = root.findall("{*}rect")
+    assert float(ours.get("width")) == 2.5 * float(peer.get("width"))
+    assert {"A < B", "PDU session", "2.50"} <= {text.text for text in root.findall("{*}text")}
+
+
+def test_no_workload_repeats_a_query():
+    for workload in (sessions(), registrations(), unseen_registrations(), sessions_across(3), registrations_across(3)):
+        assert len({workload.target(number) for number in range(1000)}) == 1000
