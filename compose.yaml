@@ -4,22 +4,23 @@
 #   docker compose run --rm e2e                    the end-to-end tests against them
 #   docker compose --profile replicas up --wait    also PostgreSQL and two replicas of each server
 #   docker compose run --rm e2e-replicas           the same tests across the replicas
-#
-# No container has been run from this file: tests/e2e/test_compose.py runs its commands and variables as processes.
+#   docker compose exec nssf nssf status           an admin command
 
+x-build: &build
+  context: .
+  args: {BASE_IMAGE: "${BASE_IMAGE:-python:3.13-slim}"}
+
+# Only the service `keys` builds the image. All others wait for that service.
 x-image: &image
-  build: {context: ., target: runtime}
+  image: sliceplane
+  pull_policy: never
+  read_only: true
 
 x-with-keys: &with-keys [sh, -aec, '. /keys/env; exec "$$@"', with-keys]
 x-keys: &keys keys:/keys:ro
 x-network: &network ./testbed/demo/network.yaml:/etc/sliceplane/network.yaml:ro
 
-x-ready: &ready |
-  import http.client, sys
-  server = http.client.HTTPConnection(sys.argv[1])
-  server.request("GET", "/readyz")
-  sys.exit(server.getresponse().status != 200)
-x-health: &health {interval: 3s, timeout: 3s, retries: 5, start_period: 30s}
+x-health: &health {interval: 5s, timeout: 10s, retries: 5, start_period: 60s}
 x-healthy: &healthy {condition: service_healthy}
 x-done: &done {condition: service_completed_successfully}
 
@@ -31,18 +32,19 @@ x-server: &server
 
 x-nssf: &nssf
   <<: *server
-  command: [nssf, serve, -c, /etc/sliceplane/network.yaml]
-  healthcheck: {<<: *health, test: [CMD, python, -c, *ready, "127.0.0.1:7777"]}
+  command: [nssf, serve, --watch]
+  healthcheck: {<<: *health, test: [CMD, nssf, health]}
 
 x-nssf-environment: &nssf-environment
   NSSF_LISTEN: 0.0.0.0:7777
   NSSF_ADMIN: 0.0.0.0:7778
   NSSF_STORE: /state/nssf.db
+  ADMIN_TOKEN_FILE: /keys/admin-token  # for `docker compose exec`, which skips the entrypoint
 
 x-snsce: &snsce
   <<: *server
-  command: [snsce, serve, -c, /etc/sliceplane/network.yaml]
-  healthcheck: {<<: *health, test: [CMD, python, -c, *ready, "127.0.0.1:8080"]}
+  command: [snsce, serve, --watch]
+  healthcheck: {<<: *health, test: [CMD, snsce, health]}
 
 x-snsce-environment: &snsce-environment
   SNSCE_LISTEN: 0.0.0.0:8080
@@ -55,6 +57,7 @@ x-snsce-environment: &snsce-environment
   CORE_URL: http://core:8090
   ACE_URL: coaps://core:5690/token
   AF_ID: snsce
+  ADMIN_TOKEN_FILE: /keys/admin-token
 
 # Replicas are alike. They also share a name, which resolves to those that run.
 x-nssf-replica: &nssf-replica
@@ -79,7 +82,9 @@ x-snsce-replica: &snsce-replica
   depends_on: {postgres: *healthy, core: *healthy, nssf-1: *healthy, nssf-2: *healthy}
 
 x-e2e: &e2e
-  build: {context: ., target: e2e}
+  image: sliceplane-e2e
+  build: {<<: *build, target: e2e}
+  pull_policy: never
   entrypoint: *with-keys
   command: [pytest, -p, "no:cacheprovider", tests/e2e]
   volumes: [*keys]
@@ -88,24 +93,27 @@ services:
   # Makes the secrets at the first start. They last as long as the volume.
   keys:
     <<: *image
+    build: {<<: *build, target: runtime}
     command:
-      - python
-      - -c
+      - sh
+      - -ec
       - |
-        import os, secrets
-        os.umask(0o077)
-        if not os.path.exists("/keys/env"):
-            with open("/keys/env.new", "w") as file:
-                for name in ("ACE_KEY", "ADMIN_TOKEN", "PGPASSWORD", "TESTBED_SECRET"):
-                    print(f"{name}={secrets.token_hex(16)}", file=file)
-            os.rename("/keys/env.new", "/keys/env")
+        umask 077
+        cd /keys
+        if [ ! -e env ]; then
+          for name in ACE_KEY ADMIN_TOKEN PGPASSWORD TESTBED_SECRET; do
+            echo "$$name=$$(od -An -N16 -tx1 /dev/urandom | tr -d ' ')"
+          done > env.new
+          mv env.new env
+        fi
+        sed -n 's/^ADMIN_TOKEN=//p' env > admin-token
     volumes: ["keys:/keys"]
 
   core:
     <<: *server
     command: [testbed, core, -c, /etc/sliceplane/network.yaml, --listen, "0.0.0.0:8090", --ace-listen, "0.0.0.0:5690"]
     environment: *snsce-environment  # it reads that section, to know what to play
-    healthcheck: {<<: *health, test: [CMD, python, -c, *ready, "127.0.0.1:8090"]}
+    healthcheck: {<<: *health, test: [CMD, nssf, health, --listen, "127.0.0.1:8090"]}
     ports: ["127.0.0.1:8090:8090", "127.0.0.1:5690:5690/udp"]
     depends_on: {keys: *done}
 
@@ -138,7 +146,7 @@ services:
     depends_on: {snsce: *healthy}
 
   postgres:
-    image: postgres:17
+    image: ${POSTGRES_IMAGE:-postgres:17}
     profiles: [replicas, e2e-replicas]
     entrypoint: [sh, -ec, '. /keys/env; POSTGRES_PASSWORD="$$PGPASSWORD" exec docker-entrypoint.sh postgres']
     environment: {POSTGRES_DB: sliceplane}

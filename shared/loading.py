@@ -1,11 +1,11 @@
 """Loads the network file for one server, with the flags and variables that override it."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Generic, TypeVar
 
+from shared.environment import Environment
 from shared.errors import Failure
 from shared.file.binding import Binder, Diagnostic
 from shared.file.fields import SERVER_SECTIONS
@@ -63,7 +63,7 @@ def bind(path: Path, root: Node, declared: type[File], overrides: Sequence[Overr
     if isinstance(root, MappingNode):
         foreign = set(SERVER_SECTIONS) - keys_of(info.kind).keys()
         root = MappingNode(root.line, [(key, value) for key, value in root.pairs if key.text not in foreign])
-    binder = Binder(path.absolute().parent, os.environ)
+    binder = Binder(path.absolute().parent, Environment())
     file: File = binder.document(info, with_overrides(root, overrides))
     diagnostics = sorted(set(binder.diagnostics))
     if errors := [show(path, diagnostic, overrides) for diagnostic in diagnostics if not diagnostic.warning]:

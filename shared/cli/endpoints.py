@@ -1,13 +1,13 @@
 """Finds a running server's addresses from flags, variables and its file, even if that file has a fault elsewhere."""
 
 import contextlib
-import os
 import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from shared.environment import Environment
 from shared.file.binding import Binder
 from shared.file.introspection import type_info
 from shared.file.nodes import MappingNode, Node, NullNode, YamlError, parse_yaml
@@ -64,7 +64,7 @@ class ServerEndpoints:
     def _value(self, declared: Any, *path: str) -> Any:
         if (node := self._node(path)) is None:
             return None
-        binder = Binder(self._path.absolute().parent, os.environ)
+        binder = Binder(self._path.absolute().parent, Environment())
         value = binder.document(type_info(declared), node)
         for diagnostic in binder.diagnostics:
             located = replace(diagnostic, key=".".join((self._section, *path)))

@@ -10,8 +10,9 @@ from typing import Any, Generic, TypeVar
 import click
 from click.core import ParameterSource
 
+from shared.environment import Environment
 from shared.file.overrides import Override
-from shared.loading import LoadedFile
+from shared.loading import ConfigError, LoadedFile
 from shared.reloading import Reloader
 from shared.settings import Address
 
@@ -68,10 +69,15 @@ class ServerProgram(Generic[File]):
 
         def collect(context: click.Context, parameter: click.Parameter, text: str | None) -> None:
             overrides = context.params.setdefault("overrides", [])
-            if text is not None and parameter.name:
-                name = parameter.name.replace("_", "-")
-                typed = context.get_parameter_source(parameter.name) is not ParameterSource.ENVIRONMENT
-                overrides += self._overrides(name, text, f"--{name}" if typed else self.variable(name))
+            name = str(parameter.name).replace("_", "-")
+            if text is not None and context.get_parameter_source(str(parameter.name)) is ParameterSource.COMMANDLINE:
+                overrides += self._overrides(name, text, f"--{name}")
+                return
+            try:
+                if text := Environment().get(self.variable(name)):
+                    overrides += self._overrides(name, text, self.variable(name))
+            except ValueError as error:
+                raise ConfigError(str(error)) from None
 
         def decorate(command: Command) -> Command:
             for name in reversed(names or list(self.flags)):

@@ -28,10 +28,11 @@ def slice_names(admin):
 def test_a_flag_wins_over_a_variable_and_both_over_the_file(tmp_path):
     path, address, admin = tmp_path / "network.yaml", free_address(), free_address()
     path.write_text(SMALL + 'nssf: {listen: "127.0.0.1:1", admin: {listen: "127.0.0.1:2", token: "${UNSET}"}}\n')
+    (tmp_path / "token").write_text("secret\n")
     variables = {
         "NSSF_LISTEN": "127.0.0.1:3",
         "NSSF_ADMIN_LISTEN": str(admin),
-        "NSSF_ADMIN_TOKEN": "secret",
+        "NSSF_ADMIN_TOKEN_FILE": str(tmp_path / "token"),
         "NSSF_STORE": str(tmp_path / "elsewhere.db"),
         "NSSF_PLMN": "999-70,208-93",
         "NSSF_LOG_FORMAT": "json",
@@ -55,6 +56,7 @@ def test_a_flag_wins_over_a_variable_and_both_over_the_file(tmp_path):
     [
         (["--listen", "7777"], {}, "error: --listen: nssf.listen: '7777' is not an address and port"),
         ([], {"NSSF_ENGINE": "nginx"}, "error: NSSF_ENGINE: nssf.engine: 'nginx' is not a choice"),
+        ([], {"NSSF_STORE_FILE": "absent"}, "error: cannot read absent, which NSSF_STORE_FILE names"),
         (["--admin-listen", "0.0.0.0:7778"], {}, "error: --admin-listen: nssf.admin.listen: is not on loopback"),
     ],
 )

@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import httpx
 
@@ -11,9 +12,9 @@ from nssf.settings import NssfFile
 from shared.loading import load
 from snsce.settings import SnsceFile
 from testbed.processes import Process, free_address, side_by_side
-from tests.e2e.files import ROOT
 from tests.support.commands import run
 
+ROOT = Path(__file__).parents[1]
 NETWORK = ROOT / "examples/network.yaml"
 
 
