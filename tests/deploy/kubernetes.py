@@ -21,8 +21,9 @@ needs_kubernetes = pytest.mark.skipif(
 
 
 @contextlib.contextmanager
-def running(log, *command):
-    with log.open("wb") as output, subprocess.Popen(list(map(str, command)), stdout=output, stderr=output) as child:
+def running(log, program, flags):
+    command = [program, *(f"--{name}={value}" for name, value in flags.items())]
+    with log.open("wb") as output, subprocess.Popen(command, stdout=output, stderr=output) as child:
         try:
             yield child
         finally:
@@ -88,10 +89,8 @@ def api_server(folder):
         "disable-admission-plugins": "ServiceAccount",
     }
     with (
-        running(folder / "etcd.log", "etcd", *(f"--{name}={value}" for name, value in etcd_flags.items())),
-        running(
-            folder / "api.log", "kube-apiserver", *(f"--{name}={value}" for name, value in api_flags.items())
-        ) as child,
+        running(folder / "etcd.log", "etcd", etcd_flags),
+        running(folder / "api.log", "kube-apiserver", api_flags) as child,
         httpx.Client(
             base_url=f"https://{address}",
             verify=ssl.create_default_context(cafile=authority.cert),
