@@ -55,7 +55,8 @@ async def run(reloader: Reloader[UrspFile]) -> None:
         web = await enter(new_client())
         core = CoreClient(await enter(new_client(http2=True)), own_id, settings.nrf_url, settings.concurrency)
         directory = UeDirectory(core) if core.nrf else None
-        authenticator = AfAuthenticator(settings.auth, web)
+        issuer_tls = (settings.auth and settings.auth.tls) or settings.client_tls
+        authenticator = AfAuthenticator(settings.auth, await enter(new_client(tls=issuer_tls)))
 
         index = PolicyIndex(await enter(Store.open(settings.store, TABLES)), file)
         writer = BatchWriter(index)

@@ -16,12 +16,11 @@ from shared.settings import (
     Engine,
     Listen,
     LogSettings,
-    PathOrUrl,
     ServerTls,
     StoreLocation,
     is_loopback,
-    missing_files,
 )
+from shared.tokens.provider import ProviderSettings
 from shared.wire.identifiers import Plmn
 from ursp.wire.service_parameter import API_NAME, DNN_PATTERN, GPSI_PATTERN, GROUP_PATTERN, SUPI_PATTERN
 
@@ -51,16 +50,11 @@ class NfAddress:
 
 
 @dataclass(frozen=True, kw_only=True)
-class AfAuth:
+class AfAuth(ProviderSettings):
     """The keys and claims that AFs' access tokens are checked against."""
 
-    issuer: Annotated[str, "The `iss` that a token must have."]
-    jwks: Annotated[PathOrUrl, "The issuer's keys: a JWKS at a path or a URL, or a PEM file."]
     audience: Annotated[str, "The `aud` that a token must have."] = "ursp"
     scope: Annotated[TextOrEmpty, 'A token that has scopes must have this one. "": any will do.'] = API_NAME
-
-    def violations(self) -> Iterator[Violation]:
-        return missing_files(self)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,6 +9,7 @@ from nssf.settings import NssfAuth, NssfFile
 from nssf.wire.common import SbiStruct
 from shared.http.client import HttpClient
 from shared.tokens.bearer import TokenValidator, bearer_token, insufficient_scope, invalid_token
+from shared.tokens.claims import claim_values
 from shared.tokens.keys import KeyRing
 from shared.wire.identifiers import Plmn, Snssai
 from shared.wire.problem import Problem
@@ -64,7 +65,7 @@ class NfTokenVerifier:
             raise Problem(401, "TOKEN_MISSING", "an access token is needed", headers={"www-authenticate": "Bearer"})
         claims = await self._validator.check(token)
         slices = self._check_producer(claims)
-        if scope not in claims.get("scope", "").split():
+        if scope not in claim_values(claims, "scope"):
             raise insufficient_scope(f"the access token lacks the scope {scope}")
         access = TokenAccess(claims.get("sub", "").lower(), slices, min(claims["exp"], time.time() + _RECHECK_SECONDS))
         if len(self._cache) >= _MAX_CACHED:

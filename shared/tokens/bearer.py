@@ -9,10 +9,10 @@ from authlib.oauth2.claims import JWTClaims
 from joserfc import jws, jwt
 from joserfc.errors import ClaimError, ExpiredTokenError, JoseError, MissingClaimError
 
+from shared.tokens.claims import Claims
 from shared.tokens.keys import Key, KeyRing
 from shared.wire.problem import Problem, try_later
 
-Claims = dict[str, Any]
 _MAX_TOKEN = 16 * 1024
 _TYPES = ("at+jwt", "application/at+jwt", "jwt", "jose")
 _CLOCK_SKEW = 30  # allowed on `nbf` and `iat`; `exp` has none
@@ -50,7 +50,7 @@ class TokenValidator:
         self._options |= {name: {"allow_blank": True} for name in ("iss", "aud")}
 
     async def check(self, token: str) -> Claims:
-        """The claims of a token that is good now; `scope` is a string, `exp` a number. Raises a Problem."""
+        """The claims of a token that is good now; `exp` is a number. Raises a Problem."""
         try:
             if len(token) > _MAX_TOKEN:
                 raise ValueError
@@ -82,8 +82,10 @@ class TokenValidator:
             raise invalid_token("is from another issuer" if issuer else "names no issuer")
         if not any(name in list(self._audiences) for name in (audience if isinstance(audience, list) else [audience])):
             raise invalid_token("is for another audience" if audience else "names no audience")
-        if not all(isinstance(claims.get(name, ""), str) for name in ("scope", "sub", "client_id")):
-            raise invalid_token("has a scope, sub or client_id that is not a string")
+        if not all(isinstance(claims.get(name, ""), str) for name in ("sub", "client_id")):
+            raise invalid_token("has a sub or client_id that is not a string")
+        if not isinstance(claims.get("scope", ""), str | list):
+            raise invalid_token("has a scope that is neither a string nor a list")
 
 
 def _verified(token: str, keys: list[Key], algorithm: str) -> Claims:

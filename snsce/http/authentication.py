@@ -1,12 +1,11 @@
 import ipaddress
 import re
-from pathlib import Path
 
 from quart import request
 
 from shared.http.client import HttpClient
-from shared.tokens.bearer import TokenValidator, bearer_token
-from shared.tokens.keys import KeyRing
+from shared.tokens.bearer import bearer_token
+from shared.tokens.provider import IdentityProvider
 from shared.wire.problem import Problem
 from snsce import metrics
 from snsce.rules.rights import Sender
@@ -19,27 +18,23 @@ class HttpAuthenticator:
     def __init__(self, settings: SenderAuthSettings, http: HttpClient) -> None:
         self._http = http
         self._settings = settings
-        self._keys = KeyRing(settings.jwks, http)
+        self._provider = IdentityProvider(settings, http)
 
     def use(self, settings: SenderAuthSettings) -> None:
         """Raises a Failure, and changes nothing, if the keys are in a file that cannot be read."""
-        # Fetched keys are kept over a reload, in case the issuer is down.
-        if isinstance(settings.jwks, Path) or settings.jwks != self._settings.jwks:
-            self._keys = KeyRing(settings.jwks, self._http)
+        self._provider = IdentityProvider(settings, self._http, self._provider)
         self._settings = settings
 
     async def sender(self) -> Sender:
         try:
             if (token := bearer_token(request.headers.get("authorization"))) is None:
                 return self._asserted()
-            checker = TokenValidator(self._keys, self._settings.issuer, [self._settings.audience], ["client_id"])
-            claims = await checker.check(token)
+            client, subject, scopes = await self._provider.holder(token)
         except Problem as problem:
             metrics.REQUESTS.labels("authenticate", str(problem.status)).inc()
             raise
-        client, subject = claims["client_id"], claims.get("sub")
         identity = f"{subject} via {client}" if subject and subject != client else client
-        return Sender.from_scope(identity, claims.get("scope", ""))
+        return Sender.from_scope(identity, " ".join(scopes))
 
     def _asserted(self) -> Sender:
         # The header is a list of quoted identities of one user. Any that we know will do.

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated
 
-from shared.file.fields import ApiRoot, Bounds, Count, Parser, Seconds, Violation
+from shared.file.fields import ApiRoot, Bounds, Count, KeyPath, Parser, Seconds, Violation
 from shared.model.network import Network
 from shared.settings import (
     Address,
@@ -23,6 +23,7 @@ from shared.settings import (
     missing_files,
 )
 from shared.tokens.grant import OAuthSettings
+from shared.tokens.provider import ProviderSettings
 from snsce.rules.rights import Sender
 from snsce.rules.services import ServiceId, ValService
 from snsce.settings.coap import CoapSettings
@@ -73,13 +74,10 @@ class NssfPeerSettings(PeerSettings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SenderAuthSettings:
+class SenderAuthSettings(ProviderSettings):
     """How the senders of HTTP requests are authenticated."""
 
-    issuer: Annotated[str, "The `iss` that a token must have."]
     audience: Annotated[str, "The `aud` that a token must have."] = "snsce"
-    jwks: Annotated[PathOrUrl, "The issuer's keys: a JWKS at a path or a URL, or a PEM file."]
-    tls: Annotated[ClientTls | None, "For an https jwks."] = None
     proxies: Annotated[
         tuple[Annotated[IpNetwork, Parser(_parse_network)], ...],
         "The addresses and networks whose X-3GPP-Asserted-Identity is believed.",
@@ -91,10 +89,13 @@ class SenderAuthSettings:
             yield Violation(
                 ("proxies" if self.proxies else "identities",), "proxies and identities go together; give both"
             )
-        for identity, scope in self.identities.items():
-            if not Sender.from_scope(identity, scope).permissions:
-                yield Violation(("identities", identity), "grants nothing; write a scope, as snsce:robots")
-        yield from missing_files(self)
+        scopes: dict[KeyPath, str] = {("identities", identity): scope for identity, scope in self.identities.items()}
+        for claim, values in self.scope_map.items():
+            scopes |= {("scope_map", claim, value): scope for value, scope in values.items()}
+        for path, scope in scopes.items():
+            if not Sender.from_scope("", scope).permissions:
+                yield Violation(path, "grants nothing; write a scope, as snsce:robots")
+        yield from super().violations()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,7 +132,7 @@ class SnsceSettings:
     store: StoreLocation = Path("snsce.db")
     nef: Annotated[NefSettings, 'Where guidance goes, as {url: "http://127.0.0.1:8090"}.']
     nssf: Annotated[NssfPeerSettings | None, "The NSSF whose slice replacement events are followed."] = None
-    auth: Annotated[SenderAuthSettings, "Whose bearer tokens are accepted: give issuer and jwks."]
+    auth: Annotated[SenderAuthSettings, "Whose bearer tokens are accepted: give at least the issuer."]
     coap: Annotated[CoapSettings | None, "When present, CoAP is served too."] = None
     services: Annotated[dict[ServiceId, ValService], "The VAL services, by ID."]
     webhooks: WebhookSettings = field(default_factory=WebhookSettings)

@@ -46,7 +46,8 @@ def test_no_credentials_is_403(untouched, method, headers):
         ({"aud": "nssf"}, "audience"),
         ({"aud": None}, "audience"),
         ({"iss": "another"}, "issuer"),
-        ({"client_id": None}, "client_id"),
+        ({"client_id": None}, "names no client"),
+        ({"typ": "ID"}, "ID token"),
         ({"nbf": 2**33}, "nbf"),
     ],
 )
