@@ -9,6 +9,7 @@ COPY constraints.txt pyproject.toml README.md LICENSE ./
 COPY shared shared
 COPY nssf nssf
 COPY snsce snsce
+COPY ursp ursp
 COPY testbed testbed
 RUN python -m venv /opt/sliceplane && /opt/sliceplane/bin/pip install --quiet --constraint constraints.txt .
 

@@ -1,6 +1,6 @@
 # The testbed in containers; docs/testbed.md has the details.
 #
-#   docker compose up --wait                       the NSSF, the SNSCE server and the mock core
+#   docker compose up --wait                       the three servers and the mock core
 #   docker compose run --rm e2e                    the end-to-end tests against them
 #   docker compose --profile replicas up --wait    also PostgreSQL and two replicas of each server
 #   docker compose run --rm e2e-replicas           the same tests across the replicas
@@ -131,6 +131,21 @@ services:
     ports: ["127.0.0.1:8080:8080", "127.0.0.1:8081:8081", "127.0.0.1:5683:5683/udp", "127.0.0.1:5684:5684/udp"]
     depends_on: {core: *healthy, nssf: *healthy}
 
+  # It takes the same API as the core's mock NEF, and sends the rules through the core's mock AMF.
+  ursp:
+    <<: *server
+    command: [ursp, serve, --watch]
+    environment:
+      URSP_LISTEN: 0.0.0.0:8090
+      URSP_ADVERTISE: http://ursp:8090
+      URSP_ADMIN_LISTEN: 0.0.0.0:8091
+      URSP_ADMIN_TOKEN_FILE: /keys/admin-token
+      CORE_URL: http://core:8090
+    healthcheck: {<<: *health, test: [CMD, ursp, health]}
+    volumes: [*keys, *network, "ursp:/state"]
+    ports: ["127.0.0.1:8092:8090", "127.0.0.1:8093:8091"]
+    depends_on: {core: *healthy}
+
   e2e:
     <<: *e2e
     profiles: [e2e]
@@ -190,4 +205,5 @@ volumes:
   keys:
   nssf:
   snsce:
+  ursp:
   postgres:

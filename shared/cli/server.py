@@ -65,7 +65,7 @@ class ServerProgram(Generic[File]):
         return f"{self.name}_{flag}".upper().replace("-", "_")
 
     def options(self, *names: str) -> Callable[[Command], Command]:
-        """Adds --config and these flags, or all of them. The command gets `path` and `overrides`."""
+        """Adds --config and the flags, as `path` and `overrides`. If any are named, the help shows only those."""
 
         def collect(context: click.Context, parameter: click.Parameter, text: str | None) -> None:
             overrides = context.params.setdefault("overrides", [])
@@ -80,14 +80,14 @@ class ServerProgram(Generic[File]):
                 raise ConfigError(str(error)) from None
 
         def decorate(command: Command) -> Command:
-            for name in reversed(names or list(self.flags)):
-                flag = self.flags[name]
+            for name, flag in reversed(list(self.flags.items())):
                 command = click.option(
                     f"--{name}",
                     metavar=flag.metavar,
                     help=flag.help,
                     envvar=self.variable(name),
                     show_envvar=True,
+                    hidden=bool(names) and name not in names,
                     expose_value=False,
                     callback=collect,
                 )(command)

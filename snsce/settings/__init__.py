@@ -17,10 +17,8 @@ from shared.settings import (
     Engine,
     Listen,
     LogSettings,
-    PathOrUrl,
     ServerTls,
     StoreLocation,
-    missing_files,
 )
 from shared.tokens.grant import OAuthSettings
 from shared.tokens.provider import ProviderSettings

@@ -58,6 +58,7 @@ def test_the_testbed_passes_the_end_to_end_tests():
         assert compose("exec", "-T", "nssf", "id", "-u") == "10001\n"
         assert "is now disabled" in compose("exec", "-T", "nssf", "nssf", "disable", "factory")
         assert "reloaded" in compose("exec", "-T", "snsce", "snsce", "reload")
+        check_the_ursp_server(compose)
 
         secrets = compose("exec", "-T", "core", "cat", "/keys/env")
         assert len(set(re.findall("=([0-9a-f]{32})\n", secrets))) == 4
@@ -67,6 +68,26 @@ def test_the_testbed_passes_the_end_to_end_tests():
         compose("up", "--wait", "nssf")
         assert compose("exec", "-T", "nssf", "cat", "/keys/env") == secrets
         assert re.search(r"factory .* disabled", compose("exec", "-T", "nssf", "nssf", "status"))
+
+
+def check_the_ursp_server(compose):
+    secret = re.search("TESTBED_SECRET=(.*)", compose("exec", "-T", "core", "cat", "/keys/env"))[1]
+    guidance = {
+        "afServiceId": "robots",
+        "gpsi": "msisdn-15550100001",
+        "urspGuidance": [
+            {"trafficDesc": {"domainDescs": ["robots.example.com"]}, "routeSelParamSets": [{"snssai": {"sst": 1}}]}
+        ],
+        "suppFeat": "fff",
+    }
+    with httpx.Client(trust_env=False, timeout=60) as http:
+        granted = http.post(
+            "http://127.0.0.1:8090/token", data={"grant_type": "client_credentials"}, auth=("snsce", secret)
+        )
+        http.headers["authorization"] = f"Bearer {granted.json()['access_token']}"
+        created = http.post("http://127.0.0.1:8092/3gpp-service-parameter/v1/test/subscriptions", json=guidance)
+        assert created.status_code == 201, created.text
+    compose.wait_for("exec", "-T", "ursp", "sh", "-c", "ursp show | grep -v 'not ' | grep -w delivered")
 
 
 def test_the_replicas_pass_the_end_to_end_tests():
@@ -95,3 +116,47 @@ def test_the_image_serves_a_read_only_file_under_any_user(tmp_path):
         with file.open("a") as text:
             text.write("  added: {snssai: 2}\n")
         compose.wait_for("exec", "-T", "nssf", "sh", "-c", "nssf status | grep added")
+
+
+OPEN5GS_FILE = """\
+nssf:
+  sbi:
+    server: [{address: NSSF_IP, port: 7777}]
+    client:
+      nsi: [{uri: "http://NRF_IP:7777", s_nssai: {sst: 1}}]
+"""
+FREE5GC_FILE = """\
+configuration:
+  sbi: {scheme: http, registerIPv4: localhost, bindingIPv4: localhost, port: 8000}
+  supportedPlmnList: [{mcc: 208, mnc: 93}]
+  supportedNssaiInPlmnList: [{plmnId: {mcc: 208, mnc: 93}, supportedSnssaiList: [{sst: 1, sd: "010203"}]}]
+"""
+OAI_FILES = {
+    "config.yaml": "register_nf: {general: no}\nnfs:\n  nssf: {host: oai-nssf, sbi: {port: 8080}}\n",
+    "nssf_slice_config.yaml": (ROOT / "tests/nssf/importers/files/oai.yaml").read_text(),
+}
+
+
+@pytest.mark.parametrize(
+    ("core", "service", "folder", "files", "plmn"),
+    [
+        ("open5gs", "nssf", "/mnt/nssf", {"nssf.yaml": OPEN5GS_FILE}, "001-01"),
+        ("free5gc", "free5gc-nssf", "/free5gc/config", {"nssfcfg.yaml": FREE5GC_FILE}, "208-93"),
+        ("oai", "oai-nssf", "/openair-nssf/etc", OAI_FILES, "999-70"),
+    ],
+)
+def test_an_override_file_swaps_in_our_nssf(tmp_path, core, service, folder, files, plmn):
+    """The first file stands in for the core's own, with its service's name, mounts and variables."""
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    (tmp_path / ".env").write_text("MCC=001\nMNC=01\nNSSF_IP=127.0.0.1\nNRF_IP=127.0.0.2\n")
+    theirs = {
+        "image": "their-nssf",
+        "network_mode": "none",
+        "env_file": [".env"],
+        "volumes": [f"./{name}:{folder}/{name}" for name in files],
+    }
+    (tmp_path / "compose.yaml").write_text(yaml.safe_dump({"services": {service: theirs}}))
+    with Project(tmp_path / "compose.yaml", ROOT / f"deploy/compose/{core}.yaml") as compose:
+        compose("up", "--wait")
+        assert f"serving {plmn}" in compose("exec", "-T", service, "nssf", "status")

@@ -26,6 +26,10 @@ snsce:
   auth: {issuer: testbed, jwks: "${NEF_URL}/jwks"}
   services:
     robots: {slices: [factory], traffic: {domains: [robots.example.com]}, ues: {robot-1: msisdn-15550100001}}
+ursp:
+  amf: {url: "${NEF_URL}"}
+  auth: {issuer: testbed, jwks: "${NEF_URL}/jwks"}
+  ues: {msisdn-15550100001: imsi-001010000000001}
 """
 SERVICE_MONITORS = {
     "metadata": {"name": "servicemonitors.monitoring.coreos.com"},
@@ -140,6 +144,7 @@ def check_replicas_of_every_server(cluster, folder, postgres_url):
         "mountedSecrets": ["peers"],
         "serviceMonitor": {"enabled": True},
         "nssf": {"replicas": 2},
+        "ursp": {"enabled": True},
         "snsce": {"enabled": True, "replicas": 2, "coap": {"enabled": True, "type": "LoadBalancer"}},
     }
     folder.mkdir()
@@ -153,7 +158,7 @@ def check_replicas_of_every_server(cluster, folder, postgres_url):
     assert (coap["sessionAffinity"], {port["protocol"] for port in coap["ports"]}) == ("ClientIP", {"UDP"})
     [monitor] = cluster.listed("/apis/monitoring.coreos.com/v1", "replicas", "servicemonitors").values()
     assert monitor["spec"]["endpoints"][0]["authorization"]["credentials"] == {"name": "admin", "key": "token"}
-    for server in ("nssf", "snsce"):
+    for server in ("nssf", "snsce", "ursp"):
         with pod(cluster, "replicas", server, folder) as (_, variables):
             assert variables[f"{server.upper()}_STORE"] == postgres_url
             assert run(server, "reload", environment=variables).returncode == 0

@@ -1,6 +1,5 @@
 """Finds out which AF sent a request, from its access token (TS 33.501 clause 12.4)."""
 
-
 from shared.http.client import HttpClient
 from shared.tokens.bearer import bearer_token, insufficient_scope
 from shared.tokens.provider import IdentityProvider
