@@ -12,6 +12,7 @@ from ursp.state.records import DEVICES
 
 Result = TypeVar("Result")
 _MAX_BATCH = 1000
+_GATHER_SECONDS = 0.005  # between transactions under load, since each costs as much as many changes
 
 
 class _QueuedChange(NamedTuple):
@@ -68,6 +69,8 @@ class BatchWriter:
                 change.done.set_exception(result)
             else:
                 change.done.set_result(result)
+        if len(batch) > 1:
+            await asyncio.sleep(_GATHER_SECONDS)
 
     def _take_batch(self) -> list[_QueuedChange]:
         batch: list[_QueuedChange] = []
