@@ -19,7 +19,7 @@ from shared.http.serve import listen, serving
 from shared.running import SignalHandlers, background
 from shared.settings import Address
 from testbed.core.amf import n1_notification
-from ursp.wire.service_parameter import DELIVERED, AfNotification
+from ursp.wire.service_parameter import DELIVERED, DeliveryNotification
 
 _CONNECTIONS = 64
 _IDLE_SECONDS = 2
@@ -53,7 +53,7 @@ class _InstantAmf:
             response = answer(200, JSON, msgspec.json.encode(self._counts))
             self._counts = BenchCounts() if scope["method"] == "DELETE" else self._counts
         elif path == "/af":
-            reports = msgspec.json.decode(body, type=list[AfNotification])
+            reports = msgspec.json.decode(body, type=list[DeliveryNotification])
             self._counts.reports += 1
             self._counts.delivered += sum(len(each.gpsis) for each in reports if each.report_event == DELIVERED)
             self._counts.last = time.time()

@@ -122,3 +122,6 @@ async def test_groups_follow_the_file(rig, tmp_path):
         assert last["routes"] == [{"snssai": FACTORY, "dnn": "factory", "precedence": 1, "pduSessType": "IPV4"}]
         await server.in_step(leaves), await server.in_step(joins)
         assert server.metrics()['ursp_devices{state="delivered"}'] == 3
+
+        assert server.reload(max_subscriptions=3)["successful"]
+        assert refusal(rig.http.post(server.collection(), json=stays.guidance())) == (403, "QUOTA_EXCEEDED")

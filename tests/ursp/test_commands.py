@@ -44,6 +44,12 @@ def test_check(tmp_path, section, code, said):
     assert (done.exit_code, said in done.output) == (code, True), done.output
 
 
+def test_the_starter_and_the_example_draw_no_warning(tmp_path):
+    assert CliRunner().invoke(main, ["init", "-c", str(tmp_path / "network.yaml")]).exit_code == 0
+    for path in (tmp_path / "network.yaml", Path(__file__).parents[2] / "examples/network.yaml"):
+        assert CliRunner().invoke(main, ["check", "-c", str(path)]).output.startswith(f"{path}: ok")
+
+
 def test_no_command_but_serve_makes_a_store(tmp_path):
     assert invoke(tmp_path, AMF, "show").output == "No device has guidance.\n"
     assert "there is no store at" in invoke(tmp_path, AMF, "resend").output

@@ -1,9 +1,11 @@
 """The `ursp` command."""
 
+from importlib import resources
+
 import uvloop
 
 from shared.cli.admin import health_command, reload_command
-from shared.cli.files import check_command, schema_command
+from shared.cli.files import check_command, init_command, schema_command
 from shared.cli.program import program
 from shared.cli.server import serve_command
 from shared.cli.store import copy_store_command
@@ -19,8 +21,7 @@ def main() -> None:
 
     \b
     Examples:
-      ursp check -c network.yaml
-      ursp serve -c network.yaml
+      ursp init && ursp serve
       ursp show -c network.yaml msisdn-15550100001
     """
 
@@ -34,6 +35,7 @@ def _run(reloader: Reloader[UrspFile]) -> None:
 for command in (
     serve_command(URSP, _run),
     check_command(URSP, lambda file: f"devices: {len(file.ursp.ues)}, groups: {len(file.ursp.groups)}"),
+    init_command(URSP, resources.files(__package__) / "starter.yaml"),
     schema_command(URSP, UrspFile),
     reload_command(URSP),
     health_command(URSP),

@@ -10,13 +10,13 @@ import httpx
 from shared.http.client import HttpClient, Unreachable
 from shared.wire.destinations import parse_address, why_forbidden
 from ursp.peers.core import redirected
-from ursp.wire.service_parameter import AfNotification
+from ursp.wire.service_parameter import DeliveryNotification
 
 _MAX_REDIRECTS = 3
 _MAX_ANSWER = 64 * 1024
 
 
-async def notify_af(http: HttpClient, url: str, notifications: Sequence[AfNotification]) -> httpx.Response:
+async def notify_af(http: HttpClient, url: str, notifications: Sequence[DeliveryNotification]) -> httpx.Response:
     """Follows 307 and 308. Raises Unreachable if no answer comes."""
     for _ in range(1 + _MAX_REDIRECTS):
         response = await _post(http, url, notifications)

@@ -1,5 +1,6 @@
 """Sends each device the difference between its policy and what it has confirmed, until it answers."""
 
+import contextlib
 import logging
 import random
 import time
@@ -12,6 +13,7 @@ from shared.errors import Failure
 from shared.http.client import Unreachable
 from shared.logs import RateLimitedLogger
 from shared.running import backoff
+from shared.store import StoreUnavailable
 from ursp import metrics
 from ursp.peers.amf import AmfClient, TransferDeferred, UePolicyUnsupported
 from ursp.peers.directory import UeDirectory
@@ -40,7 +42,7 @@ _unsupported = RateLimitedLogger(__name__, logging.ERROR, per_second=1)
 
 
 @dataclass(slots=True)
-class _Progress:
+class _DeliveryProgress:
     """The timers and counts of one delivery. After a restart they begin again, which is always safe."""
 
     revision: str = ""  # of the policy at the last try
@@ -76,15 +78,16 @@ class PolicySender:
         self._amf = amf
         self._directory = directory
         self._callback = callback
-        self._progress: dict[str, _Progress] = {}
+        self._progress: dict[str, _DeliveryProgress] = {}
         self._subscriptions: dict[str, _N1Subscription] = {}
 
     async def attend(self, supi: str) -> float | None:
         """Sends the device what is due. Returns the seconds until it next needs attention, if it will."""
         record, policy = self._index.record(supi), self._index.policy(supi)
         if record.failure and record.failure.core not in ("", self._core):  # the file now names another AMF
-            await self._writer.update_device(supi, lambda record: replace(record, failure=None))
-            return 0
+            with contextlib.suppress(StoreUnavailable):
+                await self._writer.update_device(supi, lambda record: replace(record, failure=None))
+            return self._index.file.ursp.timers.poll
         if not record.command and not next_instructions(record, policy):
             self._progress.pop(supi, None)
             return None
@@ -105,16 +108,16 @@ class PolicySender:
     def _core(self) -> str:
         return self._index.file.ursp.amf_url or self._index.file.ursp.nrf_url or ""
 
-    def _progress_of(self, supi: str, record: DeviceRecord) -> _Progress:
+    def _progress_of(self, supi: str, record: DeviceRecord) -> _DeliveryProgress:
         progress, pti = self._progress.get(supi), record.command.pti if record.command else 0
         if progress is None or progress.pti != pti:
-            progress = self._progress[supi] = _Progress(pti=pti)
+            progress = self._progress[supi] = _DeliveryProgress(pti=pti)
             if record.command and record.command.sections != next_instructions(record, self._index.policy(supi)):
                 # An earlier process stored this command, and may have sent it a moment ago.
                 progress.reply_by = progress.retry_at = time.monotonic() + self._index.file.ursp.timers.reply
         return progress
 
-    async def _try(self, supi: str, progress: _Progress) -> None:
+    async def _try(self, supi: str, progress: _DeliveryProgress) -> None:
         record, policy = self._index.record(supi), self._index.policy(supi)
         if record.command and record.command.sections != next_instructions(record, policy):
             await self._store_command(supi, progress)  # the guidance has changed, and perhaps nothing is left to send
@@ -130,7 +133,7 @@ class PolicySender:
         except Failure as error:
             await self._defer(supi, progress, error)
 
-    async def _subscribed_amf(self, supi: str, progress: _Progress) -> str:
+    async def _subscribed_amf(self, supi: str, progress: _DeliveryProgress) -> str:
         """The root URL of the device's AMF, once that will forward the device's answers to us."""
         fixed, callback, known = self._index.file.ursp.amf_url, self._callback(supi), self._subscriptions.get(supi)
         troubled = progress.failures or progress.transmissions  # the device may have moved to another AMF
@@ -147,7 +150,7 @@ class PolicySender:
         progress.resubscribe = False
         return amf
 
-    async def _store_command(self, supi: str, progress: _Progress) -> None:
+    async def _store_command(self, supi: str, progress: _DeliveryProgress) -> None:
         """A command is stored before it is sent, so that after a crash we know what the device may hold."""
         stored: list[PendingCommand | None] = []
 
@@ -160,7 +163,7 @@ class PolicySender:
         changed = await self._writer.update_device(supi, change)
         progress.pti, progress.unsent = stored[0].pti if stored[0] else 0, changed or progress.unsent
 
-    async def _transfer(self, amf: str, supi: str, progress: _Progress) -> None:
+    async def _transfer(self, amf: str, supi: str, progress: _DeliveryProgress) -> None:
         record, policy, file = self._index.record(supi), self._index.policy(supi), self._index.file
         if not (command := record.command) or command.sections != next_instructions(record, policy):
             return  # an answer or new guidance came meanwhile, and has woken the device again
@@ -177,7 +180,7 @@ class PolicySender:
         metrics.COMMANDS.labels("paging" if paging else "transferred").inc()
         await self._explain(supi, progress, PAGING if paging else NO_ANSWER if progress.transmissions > 1 else "")
 
-    def _note_transmission(self, progress: _Progress) -> None:
+    def _note_transmission(self, progress: _DeliveryProgress) -> None:
         timers, now = self._index.file.ursp.timers, time.monotonic()
         progress.unsent = False
         progress.transmissions += 1
@@ -189,7 +192,7 @@ class PolicySender:
         progress.reply_by = now + timers.reply
         progress.retry_at = max(progress.reply_by, now + timers.poll * (progress.transmissions >= _TRANSMISSIONS))
 
-    async def _defer(self, supi: str, progress: _Progress, error: Failure) -> None:
+    async def _defer(self, supi: str, progress: _DeliveryProgress, error: Failure) -> None:
         metrics.COMMANDS.labels("deferred").inc()
         status = error.status if isinstance(error, TransferDeferred) else 0
         self._back_off(progress, error.retry_after if isinstance(error, TransferDeferred) else 0)
@@ -199,13 +202,13 @@ class PolicySender:
             _deferred.log("a command will be sent again", supi=supi, reason=str(error))
         await self._explain(supi, progress, str(error))
 
-    def _back_off(self, progress: _Progress, asked: float = 0) -> None:
+    def _back_off(self, progress: _DeliveryProgress, asked: float = 0) -> None:
         longest = self._index.file.ursp.timers.poll
         progress.failures += 1
         seconds = max(backoff(progress.failures, first=0.5, longest=longest), min(asked, longest))
         progress.retry_at = max(progress.reply_by, time.monotonic() + seconds)
 
-    async def _explain(self, supi: str, progress: _Progress, reason: str) -> None:
+    async def _explain(self, supi: str, progress: _DeliveryProgress, reason: str) -> None:
         """Stores why the device has not answered, for `ursp show`, unless it has answered meanwhile."""
 
         def change(record: DeviceRecord) -> DeviceRecord:
@@ -215,7 +218,7 @@ class PolicySender:
         if self._index.record(supi).waiting_for != reason:
             await self._writer.update_device(supi, change)
 
-    async def _give_up(self, supi: str, progress: _Progress, reason: str) -> None:
+    async def _give_up(self, supi: str, progress: _DeliveryProgress, reason: str) -> None:
         def change(record: DeviceRecord) -> DeviceRecord:
             record, policy = _as_sent(record, progress), self._index.policy(supi)
             sections = tuple(difference(record, policy))
@@ -226,5 +229,5 @@ class PolicySender:
         await self._writer.update_device(supi, change)
 
 
-def _as_sent(record: DeviceRecord, progress: _Progress) -> DeviceRecord:
+def _as_sent(record: DeviceRecord, progress: _DeliveryProgress) -> DeviceRecord:
     return without_unsent(record, progress.pti) if progress.unsent else record

@@ -20,7 +20,7 @@ from ursp.rules.delivery import DeviceRecord
 from ursp.rules.status import subscription_status
 from ursp.state.index import PolicyIndex
 from ursp.state.writer import BatchWriter
-from ursp.wire.service_parameter import DELIVERED, NOT_DELIVERED, AfNotification, ReportEvent
+from ursp.wire.service_parameter import DELIVERED, NOT_DELIVERED, DeliveryNotification, ReportEvent
 
 _DEVICES_PER_CALL = 500
 _GATHER_SECONDS = 0.05  # between calls to one callback, so that in a burst each carries many reports
@@ -119,11 +119,11 @@ class DeliveryReporter:
         return replace(record, reported={key: value for key, value in told.items() if key.partition(" ")[0] in current})
 
 
-def _notifications(reports: Iterable[_PendingReport]) -> list[AfNotification]:
+def _notifications(reports: Iterable[_PendingReport]) -> list[DeliveryNotification]:
     gpsis: defaultdict[tuple[str, ReportEvent, str], list[str]] = defaultdict(list)
     for report in reports:
         gpsis[report.link, report.event, report.cause].append(report.gpsi)
     return [
-        AfNotification(link, event, devices, {"failureCause": cause} if cause else None)
+        DeliveryNotification(link, event, devices, {"failureCause": cause} if cause else None)
         for (link, event, cause), devices in gpsis.items()
     ]

@@ -58,8 +58,8 @@ class GuidanceService:
         subscription = GuidanceRecord(af.af_id, data, time.time(), owner=af.client, supi=await self._resolve(data))
 
         def stage(write: Transaction) -> None:
-            limit = self._index.file.ursp.max_subscriptions
-            if len(self._index.subscriptions) >= limit:
+            staged = sum(table is SUBSCRIPTIONS and key not in self._index.subscriptions for table, key in write.staged)
+            if len(self._index.subscriptions) + staged >= (limit := self._index.file.ursp.max_subscriptions):
                 raise Problem(403, "QUOTA_EXCEEDED", f"the limit of {limit:,} (ursp.max_subscriptions) is reached")
             self._put(write, subscription_id, subscription)
 

@@ -122,8 +122,8 @@ class ServiceParameterData(_StrictStruct, frozen=True):
         return self.gpsi, self.external_group_id, self.any_ue_ind
 
 
-class AfNotification(_StrictStruct, frozen=True):
-    """Tells an AF how the delivery of its guidance to some devices ended."""
+class DeliveryNotification(_StrictStruct, frozen=True):
+    """An AfNotification, which tells an AF how the delivery of its guidance to some devices ended."""
 
     subscription: str
     report_event: ReportEvent
