@@ -25,21 +25,6 @@ class SignalHandlers:
         loop.add_signal_handler(signal.SIGINT, self.stop.set)
         loop.add_signal_handler(signal.SIGHUP, self.reload.set)
 
-    async def until_stopped(self, reload: Callable[[], Awaitable[object]]) -> None:
-        """Calls `reload` for each SIGHUP, one at a time. If it fails the server goes on as it was."""
-
-        async def reload_when_asked() -> None:
-            await self.reload.wait()
-            self.reload.clear()
-            try:
-                await reload()
-            except Failure as error:
-                for line in str(error).splitlines():
-                    logger.error("not reloaded: %s", line)
-
-        async with background(forever("reloading", reload_when_asked)):
-            await self.stop.wait()
-
 
 def raise_file_limit() -> None:
     """The usual soft limit of 1,024 is less than one connection for each subscriber."""

@@ -1,4 +1,4 @@
-"""The top-level command, its handling of errors, and the options that name the network file."""
+"""The top-level command, and its handling of errors."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -10,17 +10,6 @@ from shared.errors import Failure
 from shared.loading import load
 
 File = TypeVar("File")
-
-config_option = click.option(
-    "-c",
-    "--config",
-    "path",
-    type=click.Path(path_type=Path),
-    default="network.yaml",
-    show_default=True,
-    metavar="FILE",
-    help="The network file.",
-)
 
 
 class _Commands(click.Group):

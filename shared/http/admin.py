@@ -32,7 +32,7 @@ def make_admin_app(
     settings: AdminSettings,
     package: str,
     metrics: Callable[[], Awaitable[bytes]],
-    reloader: Reloader[Any] | None = None,
+    reloader: Reloader[Any],
 ) -> Quart:
     """Serves /metrics, the reload route, and the files in `console/` of the package and of `shared`."""
     app = make_app(server)
@@ -64,14 +64,13 @@ def make_admin_app(
 
     @app.get("/metrics")
     async def scrape() -> Response:
-        own = _reload_metrics(reloader) if reloader else b""
+        own = _reload_metrics(reloader)
         return Response(
             await metrics() + own + expiry_metric(package.partition(".")[0]), content_type=CONTENT_TYPE_LATEST
         )
 
     @app.post(RELOAD_OPERATION.path)
     async def reload() -> Response:
-        assert reloader
         return json_response(await reloader.reload(operator()))
 
     return app

@@ -113,6 +113,8 @@ def adapt(url: str, service: str, name: str | None, show: bool, withdraw: bool, 
 async def _adapt_or_show(client: Client, configuration: str, as_json: bool, given: dict[str, Any]) -> None:
     if given["snssai"]:
         members = {key: given[key] for key in ("ues", "users", "group", "dnn", "cause", "notif_uri")}
+        if given["wait"] and sys.stderr.isatty():
+            click.echo("waiting for the NEF to accept", err=True)
         status = await client.adapt(configuration, str(given["snssai"]), **members)
     else:
         status = await client.status(configuration)

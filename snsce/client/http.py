@@ -18,6 +18,7 @@ from snsce.client.errors import ClientError, NoAnswer, NoToken, Refused
 
 _LONGEST_WAIT_SECONDS = 20
 _POLL_SECONDS = 1
+_BYTES_PER_SECOND = 1_000_000
 
 
 class _FixedToken:
@@ -69,6 +70,8 @@ class HttpTransport:
             yield content
             if etag in ("", earlier):
                 await asyncio.sleep(asked_at + _POLL_SECONDS - time.monotonic())
+            else:  # a large status changes with every delivery, and costs the server much to work out
+                await asyncio.sleep(len(response.content) / _BYTES_PER_SECOND)
 
     async def _request(self, method: str, path: tuple[str, ...], **options: Any) -> httpx.Response:
         # Dots too, or an ID of ".." would be taken for a step up.

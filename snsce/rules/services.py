@@ -17,7 +17,7 @@ from snsce.wire.seal import DNN_PATTERN, EXTERNAL_ID_PATTERN, GPSI_PATTERN, MAX_
 GROUP_PREFIX = "extgroupid-"  # of a group as a target at the NEF; no GPSI starts so
 _GPSI = re.compile(GPSI_PATTERN)
 _END = r"(\S+)(?: ([0-9]{1,5}(?:-[0-9]{1,5})?))?"
-FLOW = re.compile(f"permit out (ip|[0-9]{{1,3}}) from {_END} to {_END}")
+_FLOW = re.compile(f"permit out (ip|[0-9]{{1,3}}) from {_END} to {_END}")
 
 
 def _form(pattern: str | re.Pattern[str], fix: str) -> Parser:
@@ -42,10 +42,10 @@ def _parse_app(text: str) -> Application:
     return Application((match[1] or ANDROID_OS_ID).lower(), match[2])
 
 
-def parse_flow(text: str) -> str:
+def _parse_flow(text: str) -> str:
     """The IPFilterRule of TS 29.214 clause 5.3.8, toward the UE."""
     fault = ValueError(f"{text!r} is not a flow; write it as permit out 6 from 192.0.2.0/24 443 to any")
-    if not (match := FLOW.fullmatch(text)) or (match[1] != "ip" and int(match[1]) > 255):
+    if not (match := _FLOW.fullmatch(text)) or (match[1] != "ip" and int(match[1]) > 255):
         raise fault
     try:
         for address in {match[2], match[4]} - {"any", "assigned"}:
@@ -90,7 +90,7 @@ class ServiceTraffic:
         tuple[ConnectionCapability, ...], "Connection capabilities, as IMS or REAL_TIME_INTERACTIVE."
     ] = ()
     flows: Annotated[
-        tuple[Annotated[str, Parser(parse_flow)], ...], "IP flows, as permit out 6 from 192.0.2.0/24 443 to any."
+        tuple[Annotated[str, Parser(_parse_flow)], ...], "IP flows, as permit out 6 from 192.0.2.0/24 443 to any."
     ] = ()
     dnns: Annotated[tuple[_Dnn, ...], "The DNNs that the application asks for."] = ()
 

@@ -35,10 +35,13 @@ def parse_gpsi(text: str) -> str:
     text = re.sub("(?i)^(msisdn|extid)-", lambda prefix: prefix[0].lower(), text.strip())
     if re.fullmatch(GPSI_PATTERN, text):
         return text
-    if re.fullmatch(r"[0-9]([.,][0-9]+)?[eE]\+?[0-9]+", text):
-        raise ValueError(f"{text!r} is a number that a spreadsheet has rounded; format the column as text")
-    digits = re.sub(r"[\s().,'-]", "", re.sub(r"[.,]0{1,2}$", "", text).removeprefix("+"))
-    if re.fullmatch("[1-9][0-9]{4,14}", digits) and not re.search("[.,][0-9]{1,2}$", re.sub("[.,]00?$", "", text)):
+    if scientific := re.fullmatch(r"([0-9])(?:[.,]([0-9]+))?[eE]\+?([0-9]{1,2})", text):
+        if len(scientific[2] or "") != int(scientific[3]):
+            raise ValueError(f"{text!r} is a number that a spreadsheet has rounded; format the column as text")
+        text = scientific[1] + (scientific[2] or "")
+    number = re.sub("[.,]00?$", "", text).removeprefix("+")  # a column of numbers may show decimals
+    digits = re.sub(r"[\s().,'-]", "", number)
+    if re.fullmatch("[1-9][0-9]{4,14}", digits) and not re.search("[.,][0-9]{1,2}$", number):
         return f"msisdn-{digits}"
     raise ValueError(f"{text!r} is not a GPSI; write msisdn-15550100001, +15550100001 or extid-name@example.com")
 
@@ -128,6 +131,8 @@ def _ue(cells: list[str], columns: dict[str, int], width: int) -> UeToAdd:
     groups = tuple(filter(None, (name.strip() for name in re.split(r"[,;|\r\n]", row.get("groups", "")))))
     if not row["id"]:
         raise ValueError("has no ID")
+    if re.fullmatch("(?i)(grand |sub)?totals?:?|sum:?", row["id"]):
+        raise ValueError(f"{row['id']!r} looks like the sum of a column, not a UE; remove the row")
     if not row["gpsi"]:
         raise ValueError(f"{row['id']!r} has no GPSI")
     for name in (row["id"], *groups):

@@ -7,6 +7,7 @@ import json
 import os
 import secrets
 import statistics
+import sys
 import time
 from collections.abc import Awaitable, Callable, Iterator
 from pathlib import Path
@@ -61,23 +62,34 @@ class _Site:
         granted = self._http.post(f"{self.core.url}/token", data=form, auth=("app", self.secret)).raise_for_status()
         url, bearer = self.server.url + _CONFIGURATION, {"authorization": f"Bearer {granted.json()['access_token']}"}
         body = {"sliceId": {"sst": 2}, "valUeIds": [{"valUeId": _gpsi(number)} for number in range(count)]}
+        _progress(f"{count:,} UEs: waiting for the NEF to accept")
         cpu = _cpu_seconds(self.server)
         seconds = timed(lambda: self._http.put(url, json=body, headers=bearer).raise_for_status())
         cpu = _cpu_seconds(self.server) - cpu
 
         def delivered() -> bool:
             time.sleep(count / 10_000)  # a large status is work too
-            return [ue["state"] for ue in self._http.get(url, headers=bearer).json()["ues"]] == ["delivered"] * count
+            done = sum(ue["state"] == "delivered" for ue in self._http.get(url, headers=bearer).json()["ues"])
+            _progress(f"{done:,} of {count:,} delivered")
+            return done == count
 
         wait_until(delivered)
         self.expect(count)
+        _progress(f"{count:,} UEs: withdrawing")
         self._http.delete(url, headers=bearer).raise_for_status()
         self.expect(0)
+        _progress("")
         return _Cost(seconds, cpu)
 
     def expect(self, count: int) -> None:
         if (held := len(self._http.get(f"{self.core.url}/control/subscriptions").json())) != count:
             raise Failure(f"the NEF holds {held:,} subscriptions, and should hold {count:,}")
+
+
+def _progress(text: str) -> None:
+    """Overwrites one line of a terminal, and writes nothing elsewhere."""
+    if sys.stderr.isatty():
+        print(f"\r\x1b[K{text}", end="", file=sys.stderr, flush=True)
 
 
 def adaptation(harness: BenchHarness) -> None:

@@ -195,3 +195,35 @@ def test_what_is_sent_fits_the_official_openapi(server, core):
         assert_fits(body, "TS29522_ServiceParameter", "ServiceParameterData")
     for refused in (server.put("one", {}), server.put("one", adaptation(VIDEO, 1)), server.get("one", scope=None)):
         assert_fits(refused.json(), "TS29122_CommonData", "ProblemDetails")
+
+
+def test_every_member_that_has_no_effect_is_listed(server):
+    requirements = {"maxLatency": 5, "a/b": 0, "area": {"civicAddresses": [{"country": "CH"}], "nwAreaInfo": {}}}
+    status = server.put("one", adaptation(FACTORY, 1, appReqs=requirements)).json()
+    assert status["notApplied"] == ["/appReqs/maxLatency", "/appReqs/a~1b", "/appReqs/area/nwAreaInfo"]
+    thresholds = [{"threshName": "latency", "threshValue": "5"}]
+    assert ask_as_server(server, 2, reqAdaptThres=thresholds, monNetSliceIds=[{"snssai": FACTORY}]).status_code == 204
+    assert server.get("ss-nsa").json()["notApplied"] == ["/reqAdaptThres", "/monNetSliceIds"]
+
+
+def test_a_val_server_that_sends_slice_id_is_told_the_right_member(server):
+    response = ask_as_server(server, 1, sliceId=BROADBAND)
+    assert (response.status_code, "snssai" in response.json()["detail"], server.guidance()) == (400, True, [])
+
+
+def test_traffic_can_be_android_categories_and_connection_capabilities(start):
+    flow = "permit out 6 from 192.0.2.1 to 192.0.2.2"
+    traffic = {"domains": None, "categories": ["ENTERPRISE"], "capabilities": ["IMS", "REAL_TIME_INTERACTIVE"]}
+    server = start(services={"robots": {"traffic": traffic}, "cameras": {"traffic": {"flows": [flow]}}})
+    assert server.put("one", adaptation(FACTORY, 1)).status_code == 200
+    android = "97a498e3-fc92-5c94-8986-0333d06e4e47"
+    [sent] = [call["body"] for call in server.lab.core.changes()]
+    assert (sent["suppFeat"], sent["urspGuidance"][0]["trafficDesc"]) == (
+        "2024",
+        {
+            "appDescs": {android: {"osId": android, "appIds": {"ENTERPRISE": "ENTERPRISE"}}},
+            "connCaps": ["IMS", "REAL_TIME_INTERACTIVE"],
+        },
+    )
+    assert "no phone will match 'com.example.camera'" in server.process.output()
+    assert f"cannot be encoded as a URSP rule: '{flow}' names both ends" in server.process.output()

@@ -1,5 +1,8 @@
 """The NEF ends with exactly the wanted guidance, whatever fails on the way."""
 
+import contextlib
+import sqlite3
+
 import pytest
 
 from tests.support.snsce import BROADBAND, FACTORY, adaptation, audits_pass, gpsi, on, refusal, route_of
@@ -132,3 +135,30 @@ async def test_a_reload_moves_guidance_and_a_removed_service_comes_back(hasty):
     finally:
         await hasty.reload()
     await eventually(lambda: hasty.guidance() == on(FACTORY, 1, 2))
+
+
+@pytest.mark.parametrize("members", [(3,), (3, 4)])
+async def test_a_group_that_is_removed_after_a_revocation_is_not_made_again(hasty, core, lab, members):
+    await put(hasty, "one", adaptation(FACTORY, valGroupId="line-b"))
+    for member in members:
+        core.control("POST", f"ues/{gpsi(member)}/revoke")
+    await eventually(lambda: hasty.states("one").count("revoked") == len(members))
+    lab.http.delete(hasty.subscriptions()[0]["self"]).raise_for_status()
+    await eventually(lambda: hasty.states("one") == ["revoked", "revoked"])
+    await put(hasty, "two", adaptation(BROADBAND, 4))
+    await audits_pass(hasty)
+    assert (hasty.guidance(), hasty.states("one")) == (on(BROADBAND, 4), ["revoked", "superseded"])
+    await put(hasty, "one", adaptation(FACTORY, valGroupId="line-b"))
+    assert hasty.guidance() == on(FACTORY, "line-b@example.com")
+
+
+async def test_a_store_that_has_lost_its_rows_withdraws_nothing(start, lab):
+    server = start(nef={"audit": 0.05})
+    server.put("one", adaptation(FACTORY, 1))
+    await eventually(lambda: server.states("one") == ["delivered"])
+    with contextlib.closing(sqlite3.connect(lab.folder / server.settings["store"])) as database, database:
+        database.execute("DELETE FROM sliceplane_records WHERE kind IN ('snsce.identity', 'snsce.configurations')")
+        database.execute("UPDATE sliceplane_head SET revision = revision + 2, pruned = revision + 1")
+    await eventually(lambda: "guiding robots failed" in server.process.output())
+    assert refusal(server.put("two", adaptation(FACTORY, 2))) == (503, "SYSTEM_FAILURE")
+    assert server.guidance() == on(FACTORY, 1)

@@ -44,6 +44,16 @@ async def refusal_of(call):
 
 
 @each_scheme
+async def test_wait_and_slices(lab, scheme):
+    async with client_of(lab, scheme) as client:
+        slices = [(entry.name, entry.dnns, entry.available) for entry in await client.slices()]
+        assert slices == [("factory", ("factory",), True), ("broadband", ("internet",), True)]
+        status = await client.adapt("one", "1", ues=["robot-1"], requirements={"maxLatency": 5})
+        assert status.not_applied == ("/appReqs/maxLatency",)
+        assert [ue.state for ue in (await client.wait("one", timeout=30)).ues] == ["delivered"]
+
+
+@each_scheme
 async def test_adapt_status_list_and_withdraw(lab, scheme):
     name = "a/../b é?"  # stays one identifier
     async with client_of(lab, scheme) as client:
