@@ -47,6 +47,7 @@ class DraftAmfSet:
     amfs: list[str] = field(default_factory=list)
     slices: set[Snssai] = field(default_factory=set)
     tas: set[Tai] | None = None
+    as_candidates: bool = False
 
 
 @dataclass

@@ -31,6 +31,8 @@ def read(root: SourceEntry, draft: NetworkDraft) -> None:
         _read_ta(entry, offers, draft)
     for entry in configuration.each("amfSetList"):
         _read_amf_set(entry, draft)
+    for number, entry in enumerate(configuration.each("amfList")):
+        _read_amf(entry, number, draft)
     for entry in configuration.each("mappingListFromPlmn"):
         _read_partner(entry, draft)
     _limit_to_plmns(offers, draft)
@@ -100,6 +102,40 @@ def _limit_to_plmns(offers: Offers, draft: NetworkDraft) -> None:
 
 
 def _read_amf_set(entry: SourceEntry, draft: NetworkDraft) -> None:
+    amf_set = _read_support(entry, draft)
+    members = [(amf.parsed(parse_uuid), amf) for amf in entry.each("amfList")]
+    nrf = nrf_root(entry["nrfAmfSet"], entry["nrfAmfSetNfMgtUri"]) if entry["nrfAmfSet"] else None
+    given = entry["amfSetId"]
+    if not amf_set.tas:
+        entry.warn("left out; the set serves no TA of taList")
+        return
+    if re.fullmatch(AMF_SET_PATTERN, given.text):
+        name = given.text.lower()
+    else:
+        usable = re.fullmatch("[0-9]{1,4}", given.text) and int(given.text) <= _LAST_AMF_SET
+        name = _made_up_set_id(amf_set.tas, int(given.text) if usable else min(len(draft.amf_sets) + 1, _LAST_AMF_SET))
+        if not members:
+            given.warn(
+                f"{given.text} is not an AMF set ID; guessed {name}. Write the region and set of its AMFs' amfId"
+            )
+    # The NSSF named a set only if it did not know the set's AMFs.
+    amf_set.nrf, amf_set.as_candidates = nrf, bool(members)
+    draft.add_amf_set(name, amf_set, members, entry)
+
+
+def _read_amf(entry: SourceEntry, number: int, draft: NetworkDraft) -> None:
+    """An AMF of `amfList` becomes a set of one, whose ID is never sent."""
+    amf_set, amf = _read_support(entry, draft), entry["nfId"].parsed(parse_uuid)
+    if not amf_set.tas:
+        entry.warn("left out; the AMF serves no TA of taList")
+    elif holder := next((name for name, known in draft.amf_sets.items() if amf in known.amfs), None):
+        entry.warn(f"left out; this AMF is already in the set {holder}")
+    else:
+        amf_set.as_candidates = True
+        draft.add_amf_set(_made_up_set_id(amf_set.tas, max(_LAST_AMF_SET - number, 0)), amf_set, [(amf, entry)], entry)
+
+
+def _read_support(entry: SourceEntry, draft: NetworkDraft) -> DraftAmfSet:
     supported: dict[Tai, set[Snssai]] = {}
     for data in entry.each("supportedNssaiAvailabilityData"):
         tai, slices = _tai(data), _slices(data, "supportedSnssaiList", draft)
@@ -107,23 +143,14 @@ def _read_amf_set(entry: SourceEntry, draft: NetworkDraft) -> None:
             supported.setdefault(tai, set()).update(slices)
         else:
             data.warn(f"left out; {tai} is not in taList")
-    members = [(amf.parsed(parse_uuid), amf) for amf in entry.each("amfList")]
-    nrf = nrf_root(entry["nrfAmfSet"], entry["nrfAmfSetNfMgtUri"]) if entry["nrfAmfSet"] else None
-    given = entry["amfSetId"]
-    if not supported:
-        entry.warn("left out; the set serves no TA of taList")
-        return
-    if re.fullmatch(AMF_SET_PATTERN, given.text):
-        name = given.text.lower()
-    else:
-        usable = re.fullmatch("[0-9]{1,4}", given.text) and int(given.text) <= _LAST_AMF_SET
-        number = int(given.text) if usable else min(len(draft.amf_sets) + 1, _LAST_AMF_SET)
-        name = f"{next(iter(supported)).plmn_id}-00-{number:03x}"
-        given.warn(f"{given.text} is not an AMF set ID; guessed {name}. Write the region and set of its AMFs' amfId")
     every: set[Snssai] = set().union(*supported.values())
     if any(slices != every for slices in supported.values()):
-        entry.warn("the set's slices differ from TA to TA; it now has all of them in each of its TAs")
-    draft.add_amf_set(name, DraftAmfSet(nrf, slices=every, tas=set(supported)), members, entry)
+        entry.warn("its slices differ from TA to TA; it now has all of them in each of its TAs")
+    return DraftAmfSet(None, slices=every, tas=set(supported))
+
+
+def _made_up_set_id(tas: set[Tai], number: int) -> str:
+    return f"{min(str(tai.plmn_id) for tai in tas)}-00-{number:03x}"
 
 
 def _read_partner(entry: SourceEntry, draft: NetworkDraft) -> None:
@@ -149,8 +176,6 @@ def _warn_of_differences(configuration: SourceEntry, draft: NetworkDraft) -> Non
         )
     if not draft.tas and draft.core == FREE5GC:
         ta_list.warn("lists no TA, so the AMF used its own NRF; now every slice is in every TA, and nsiList counts")
-    for entry in filter(None, configuration.written("amfList")):
-        entry.warn("left out; an AMF is known through its set, or through what it reports")
 
 
 def _settings(configuration: SourceEntry, draft: NetworkDraft) -> Section:

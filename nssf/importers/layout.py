@@ -94,6 +94,7 @@ def _amf_set(draft: NetworkDraft, amf_set: DraftAmfSet, areas: Areas) -> Section
         "slices": [slice_name(snssai) for snssai in draft.slices if snssai in amf_set.slices],
         "areas": [name for name, tais in areas.items() if tais[0] in (amf_set.tas or ())] or None,
         "nrf": amf_set.nrf,
+        "as_candidates": (amf_set.as_candidates and bool(amf_set.amfs)) or None,
     }
 
 

@@ -162,7 +162,11 @@ def _choose_amf(
         supported = [pair for pair in candidates if plan.bit_of[pair.snssai] & result]
         candidates = _keep(supported, candidates, reasons, SliceReason.OTHER_AMF)
     if best.is_set:
-        return AmfChoice(best.id, plan.network.amf_sets.get(best.id), (), best.id == own), candidates
+        configured = plan.network.amf_sets.get(best.id)
+        if configured and configured.as_candidates:
+            running = [amf for amf in configured.amfs if amf == requester or amf not in context.snapshot.suspended_amfs]
+            return AmfChoice(candidates=tuple(running or configured.amfs), holds_requester=best.id == own), candidates
+        return AmfChoice(best.id, configured, (), best.id == own), candidates
     able = [group.id for group in groups if not group.is_set and group.slices & result == result]
     able.sort(key=lambda amf: amf != own)  # free5GC takes the first
     return AmfChoice(candidates=tuple(able), holds_requester=own in able), candidates

@@ -128,8 +128,11 @@ class AmfSet:
     service_set: Annotated[
         str | None, Parser(_parse_service_set), "The AMF service set to name beside this set at registration."
     ] = None
+    as_candidates: Annotated[bool, "Answer with its amfs as the candidates, in place of the set's ID."] = False
 
     def violations(self) -> Iterator[Violation]:
+        if self.as_candidates and not self.amfs:
+            yield Violation(("as_candidates",), "would leave no AMF to name; add amfs, or remove it")
         if self.nrf_oauth2 and not self.nrf:
             yield Violation(("nrf_oauth2",), "describes the set's NRF, but there is none; add nrf, or remove it")
 

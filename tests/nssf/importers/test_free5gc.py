@@ -63,8 +63,22 @@ def test_an_amf_set_gets_an_id_and_keeps_sessions_working(imported):
     amf_set = result.file.amf_sets["999-70-00-011"]
     assert amf_set.amfs == ("aaaaaaaa-0000-4000-8000-000000000001",)
     assert (amf_set.areas, amf_set.slices) == ({"area-2"}, {"embb-000010", "urllc-00000a"})
-    assert result.warned(35, "guessed 999-70-00-011")
+    assert amf_set.as_candidates
     assert result.warned(34, "no AMF set supports 2-00000a")
+
+
+def test_a_set_that_lists_no_amfs_is_named_by_a_guessed_id(imported):
+    result = imported("free5gc", "      amfList: [AAAAAAAA-0000-4000-8000-000000000001]\n", "")
+    assert not result.file.amf_sets["999-70-00-011"].as_candidates
+    assert result.warned(35, "guessed 999-70-00-011")
+
+
+def test_an_amf_outside_any_set_stays_a_candidate(imported):
+    amf = "bbbbbbbb-0000-4000-8000-000000000002"
+    data = "[{tai: {plmnId: {mcc: 999, mnc: 70}, tac: 000200}, supportedSnssaiList: [{sst: 2, sd: 00000a}]}]"
+    listed = f"  amfList: [{{nfId: {amf}, supportedNssaiAvailabilityData: {data}}}]\n  amfSetList:"
+    amf_set = imported("free5gc", "  amfSetList:", listed).file.amf_sets["999-70-00-3ff"]
+    assert (amf_set.amfs, amf_set.slices, amf_set.as_candidates) == ((amf,), {"urllc-00000a"}, True)
 
 
 def test_tokens_with_empty_claims(imported):

@@ -233,6 +233,16 @@ def test_a_suspended_amf_is_no_candidate_unless_it_asks(rules):
     assert nssf.ask(nf_id=third, registration=both) == {"allowed": ["1", "2"], "candidates": [third]}
 
 
+def test_a_set_can_be_named_by_its_amfs(rules):
+    third = "cccccccc-0000-4000-8000-000000000003"
+    nssf = rules(
+        slices=plain_slices(1), amf_sets={"001-01-00-001": {"amfs": [OTHER_AMF, third], "as_candidates": True}}
+    )
+    assert nssf.ask(registration={"requested": ["1"]}) == {"allowed": ["1"], "candidates": [OTHER_AMF, third]}
+    nssf.change(suspended_amfs=frozenset({OTHER_AMF}))
+    assert nssf.ask(registration={"requested": ["1"]}) == {"allowed": ["1"], "candidates": [third]}
+
+
 def test_a_set_whose_amfs_are_all_suspended_is_not_chosen(rules):
     nssf = rules(sample_network())
     nssf.change(suspended_amfs=frozenset({OTHER_AMF}))
