@@ -1,5 +1,6 @@
 """The `snsce ue` and `snsce group` commands, which manage a running server's fleets."""
 
+import re
 from collections.abc import Sequence
 from typing import Any, BinaryIO
 from urllib.parse import quote, urlencode
@@ -23,9 +24,16 @@ from snsce.wire.fleet import (
     UeToAdd,
 )
 from snsce.wire.fleet_csv import parse_gpsi, read_fleet
+from snsce.wire.seal import EXTERNAL_ID_PATTERN
 
 _PAGE = 1000
 _search_option = click.option("--search", default="", metavar="TEXT", help="Show only those that contain this.")
+
+
+def _parse_external_id(text: str) -> str:
+    if not re.fullmatch(EXTERNAL_ID_PATTERN, text):
+        raise ValueError(f"{text!r} is not an external group ID; write name@example.com")
+    return text
 
 
 @click.group()
@@ -129,7 +137,12 @@ def group() -> None:
 @click.argument("service")
 @click.argument("name", metavar="GROUP")
 @click.argument("members", metavar="[UE]...", nargs=-1)
-@click.option("--external-id", metavar="NAME@DOMAIN", help="The core's name for the same UEs.")
+@click.option(
+    "--external-id",
+    metavar="NAME@DOMAIN",
+    callback=parsed_by(_parse_external_id),
+    help="The core's name for the same UEs.",
+)
 @admin_options(SNSCE)
 def add_group(admin: AdminClient, service: str, name: str, members: tuple[str, ...], external_id: str | None) -> None:
     """Make a group, or add members to it.

@@ -53,8 +53,13 @@ class NssfSubscriber:
         self._collection = f"{settings.url}/nnssf-nssaiavailability/v1/nssai-availability/subscriptions"
         self._renew_by = 0.0  # halfway to the granted expiry
         # An NRF wants to know who asks, and for whom (AccessTokenReq of TS 29.510); other issuers ignore this.
-        consumer = {"nfInstanceId": state.identity.nf_id, "nfType": "AF", "targetNfType": "NSSF"}
+        self._nf_id = settings.nrf_token.id if settings.nrf_token else state.identity.nf_id
+        consumer = {"nfInstanceId": self._nf_id, "nfType": "AF", "targetNfType": "NSSF"}
         self._tokens = TokenSource.for_client(to_issuer, settings.oauth, consumer) if settings.oauth else None
+        if settings.nrf_token:  # free5GC's NRF refuses any other field
+            form = {"grant_type": "client_credentials", **consumer, "scope": "nnssf-nssaiavailability"}
+            url = f"{settings.nrf_token.nrf}/oauth2/token"
+            self._tokens = TokenSource(lambda: http.request("POST", url, form=form))
 
     async def run(self) -> None:
         async def lead() -> None:
@@ -117,7 +122,7 @@ class NssfSubscriber:
         body = {
             "nfNssaiAvailabilityUri": f"{self._root}{NSSF_CALLBACKS}/{self._state.nssf_subscription.secret}",
             "event": "SNSSAI_REPLACEMENT_REPORT",
-            "nsrpSubscribeInfo": {"snssaiToSubscribe": [], "nfType": "AF", "nfId": self._state.identity.nf_id},
+            "nsrpSubscribeInfo": {"snssaiToSubscribe": [], "nfType": "AF", "nfId": self._nf_id},
             "supportedFeatures": _FEATURES,
             "expiry": _expiry(),
         }

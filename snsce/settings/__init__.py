@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated
 
-from shared.file.fields import ApiRoot, Bounds, Count, KeyPath, Parser, Seconds, Violation
+from shared.file.fields import ApiRoot, Bounds, Count, KeyPath, Parser, Seconds, Uuid, Violation
 from shared.model.network import Network
 from shared.settings import (
     Address,
@@ -63,12 +63,25 @@ class NefSettings(PeerSettings):
 
 
 @dataclass(frozen=True, kw_only=True)
+class NrfTokenSettings:
+    """How to get the NSSF's access tokens from an NRF (TS 29.510 clause 5.4.2.2)."""
+
+    nrf: Annotated[ApiRoot, "The NRF's root URL."]
+    id: Annotated[Uuid, "The NF instance ID of an AF that is registered there, such as the URSP server's."]
+
+
+@dataclass(frozen=True, kw_only=True)
 class NssfPeerSettings(PeerSettings):
     """The NSSF that reports slice replacement."""
 
     renew: Annotated[
         Seconds, "Seconds between renewals, which also show whether the NSSF still has the subscription."
     ] = 10
+    nrf_token: Annotated[NrfTokenSettings | None, "Get its tokens from the core's NRF, in place of oauth."] = None
+
+    def violations(self) -> Iterator[Violation]:
+        if self.oauth and self.nrf_token:
+            yield Violation(("nrf_token",), "stands in place of oauth; give one of them")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,5 +1,7 @@
 """Guidance follows the NSSF's slice replacement events."""
 
+from urllib.parse import parse_qsl
+
 import pytest
 
 from tests.support.commands import run
@@ -122,3 +124,24 @@ async def test_the_real_nssf_moves_a_ursp_rule_and_is_followed_after_it_loses_it
         await eventually(lambda: slice_of_the_ue() == BROADBAND)
         assert server.delete("one").status_code == 204
         server.process.kill()
+
+
+async def test_tokens_can_come_from_an_nrf_in_the_form_of_ts_29_510(start):
+    def answer(seen):
+        return (200, {"access_token": "granted"}) if seen.path == "/oauth2/token" else (201, {"subscriptionId": "1"})
+
+    af = "5c8a1b0e-3f4d-4c6a-9b2e-7d1f0a9c8e55"
+    with MockNf(answer) as core:
+        server = start(nssf={"url": core.url, "nrf_token": {"nrf": core.url, "id": af}})
+        [subscribed] = await eventually(lambda: core.requests("POST", "/nnssf"))
+        server.process.kill()
+    [asked] = core.requests("POST", "/oauth2/token")
+    assert (asked.version, "authorization" in asked.headers) == ("2", False)
+    assert dict(parse_qsl(asked.body.decode())) == {
+        "grant_type": "client_credentials",
+        "nfInstanceId": af,
+        "nfType": "AF",
+        "targetNfType": "NSSF",
+        "scope": "nnssf-nssaiavailability",
+    }
+    assert (subscribed.headers["authorization"], subscribed.json["nsrpSubscribeInfo"]["nfId"]) == ("Bearer granted", af)
