@@ -2,7 +2,9 @@ import itertools
 
 import pytest
 
+from tests.support.nssf_events import EventSource
 from tests.support.snsce import Lab, merged
+from tests.support.waiting import eventually
 
 _numbers = itertools.count()
 
@@ -48,3 +50,18 @@ def start(lab, core):
     for server in started:
         server.process.kill()
         assert "Traceback" not in server.process.output()
+
+
+@pytest.fixture
+async def nssf():
+    async with EventSource().running() as nssf:
+        yield nssf
+
+
+@pytest.fixture
+async def following(start, nssf):
+    """A server that has subscribed to `nssf`."""
+    server = start(nssf={"url": nssf.url, "renew": 0.1})
+    await eventually(lambda: nssf.patches)
+    yield server
+    server.process.kill()

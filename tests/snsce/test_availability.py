@@ -2,28 +2,13 @@
 
 from datetime import UTC, datetime, timedelta
 
-import pytest
 import yaml
 
-from tests.support.nssf_events import EventSource, disabled, enabled
+from tests.support.nssf_events import disabled, enabled
 from tests.support.snsce import BROADBAND, FACTORY, VIDEO, adaptation, gpsi, merged, on
 from tests.support.waiting import eventually
 
 FLEET = [f"msisdn-1555020{number:04}" for number in range(60)]
-
-
-@pytest.fixture
-async def nssf():
-    async with EventSource().running() as nssf:
-        yield nssf
-
-
-@pytest.fixture
-async def following(start, nssf):
-    server = start(nssf={"url": nssf.url, "renew": 0.1})
-    await eventually(lambda: nssf.patches)
-    yield server
-    server.process.kill()
 
 
 def slices(server, service="robots"):

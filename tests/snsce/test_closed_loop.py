@@ -2,8 +2,6 @@
 
 from urllib.parse import parse_qsl
 
-import pytest
-
 from tests.support.commands import run
 from tests.support.mock_nf import MockNf
 from tests.support.nssf import Nssf
@@ -11,20 +9,6 @@ from tests.support.nssf_events import EventSource, disabled, enabled
 from tests.support.openapi import assert_fits, needs_openapi
 from tests.support.snsce import BROADBAND, FACTORY, NETWORK, VIDEO, adaptation, gpsi, on, refusal, route_of
 from tests.support.waiting import eventually
-
-
-@pytest.fixture
-async def nssf():
-    async with EventSource().running() as nssf:
-        yield nssf
-
-
-@pytest.fixture
-async def following(start, nssf):
-    server = start(nssf={"url": nssf.url, "renew": 0.1})
-    await eventually(lambda: nssf.patches)
-    yield server
-    server.process.kill()
 
 
 async def test_guidance_moves_to_the_alternative_and_back(following, nssf):

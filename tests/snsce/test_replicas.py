@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import httpx
 
 from tests.support.commands import run
+from tests.support.mock_nf import MockNf
 from tests.support.nssf_events import EventSource, disabled
 from tests.support.snsce import BROADBAND, FACTORY, adaptation, gpsi, on, refusal
 from tests.support.waiting import eventually
@@ -74,3 +75,23 @@ async def test_a_copied_store_goes_on_where_it_was_under_a_new_url(start, lab, p
     assert new.names() == ["one"]
     await eventually(lambda: new.subscriptions()[0]["notificationDestination"].startswith(url))
     assert [entry["self"] for entry in new.subscriptions()] == [before["self"]]
+
+
+async def test_replicas_share_the_fleet_and_one_at_a_time_sends_webhooks(start, lab, postgres_url):
+    first = start(store=postgres_url)
+    second = start(store=postgres_url)
+    added = {"addUes": [{"id": "robot-7", "gpsi": "msisdn-15550200007"}]}
+    lab.http.post(f"{first.admin}/admin/v1/services/robots/fleet", json=added).raise_for_status()
+    with MockNf() as receiver:
+
+        def told():
+            return [body["ues"][0]["state"] for body in receiver.bodies()]
+
+        assert second.put("one", adaptation(FACTORY, 7, notifUri=receiver.url)).status_code == 200
+        await eventually(lambda: "delivered" in told())
+        await eventually(lambda: first.metric("snsce_webhooks_total") + second.metric("snsce_webhooks_total"))
+        leader, other = sorted((first, second), key=lambda server: -server.metric("snsce_webhooks_total"))
+        assert (told().count("delivered"), other.metric("snsce_webhooks_total")) == (1, 0)
+        leader.process.kill()
+        assert other.put("two", adaptation(BROADBAND, 7)).status_code == 200
+        await eventually(lambda: told()[-1] == "superseded")
