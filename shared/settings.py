@@ -47,7 +47,8 @@ def is_loopback(host: str) -> bool:
 def parse_store(text: str) -> Path | str:
     if text.startswith(("postgresql://", "postgres://")):
         return text
-    if "://" in text or not text:
+    # A mistyped URL must not become the name of a file, which is shown with any password in it.
+    if not text or re.search("://|postgres(ql)?:|password ?=", text, re.IGNORECASE):
         raise ValueError("is neither a path nor a PostgreSQL URL; write state.db or postgresql://user@host/name")
     return Path(text)
 

@@ -11,7 +11,7 @@ from shared.cli.admin import health_command, reload_command
 from shared.cli.files import check_command, init_command, schema_command
 from shared.cli.program import program
 from shared.cli.server import serve_command
-from shared.cli.store import copy_store_command
+from shared.cli.store import backup_command, copy_store_command, restore_command
 from shared.reloading import Reloader
 
 
@@ -48,6 +48,8 @@ for command in (
     admin.disable,
     admin.enable,
     admin.drop_report,
+    backup_command(NSSF),
+    restore_command(NSSF),
     copy_store_command,
 ):
     main.add_command(command)

@@ -11,6 +11,6 @@ def database_at(location: Path | str) -> Database:
         from shared.store.sqlite import SqliteDatabase
 
         return SqliteDatabase(location)
-    from shared.store.postgres import PostgresDatabase
+    from shared.store.postgres.database import PostgresDatabase
 
     return PostgresDatabase(location)

@@ -4,7 +4,9 @@ import asyncio
 import contextlib
 import fcntl
 import hashlib
+import os
 import sqlite3
+import time
 from collections.abc import AsyncIterator, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractAsyncContextManager
@@ -12,11 +14,14 @@ from pathlib import Path
 from typing import Any, BinaryIO, TypeVar
 
 from shared.store import migrations
-from shared.store.database import Sql, StoreUnavailable
+from shared.store.database import Sql, StoreDamaged, StoreUnavailable
 
 Result = TypeVar("Result")
 _POLL_SECONDS = 0.1
 _BUSY_SECONDS = 5
+_SIDE_FILES = ("-wal", "-shm")
+_NOT_IN_WAL_MODE = b"\1\1"  # bytes 18 and 19 of the header
+_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 _ADVICE = {
     sqlite3.SQLITE_BUSY: "is locked by another program; stop that program",
     sqlite3.SQLITE_FULL: "cannot grow because the disk is full; free some space",
@@ -33,18 +38,40 @@ class SqliteDatabase:
 
     _connection: sqlite3.Connection
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, is_backup: bool = False) -> None:
+        """A backup is only read, and gets no files beside it."""
         self.name = str(path)
         self._path = path
         self._thread = ThreadPoolExecutor(1, "store")
+        self._is_backup = is_backup
+        self._in_use: BinaryIO | None = None  # every process that has the store open shares a lock on this
 
-    async def open(self) -> None:
-        await self._run(self._connect)
+    async def open(self, *, create: bool = True) -> None:
+        if not create and not (os.path.isfile(self._path) and os.path.getsize(self._path)):  # noqa: ASYNC240, PTH113, PTH202
+            raise StoreUnavailable(f"there is no store at {self.name}")
+        await self._run(self._connect_to_backup if self._is_backup else self._connect)
 
     async def close(self) -> None:
         if hasattr(self, "_connection"):
             await self._run(self._connection.close)
+        if self._in_use:
+            self._in_use.close()
         self._thread.shutdown(wait=False)
+
+    def move_away(self) -> Path:
+        """Renames a store that is not open, together with its side files, and returns the new path."""
+        path = self._path.resolve()
+        target = Path(f"{path}.damaged-{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}")
+        try:
+            with self._lock_file("open") as in_use:
+                if not _try_lock(in_use):
+                    raise StoreUnavailable(f"the store {self.name} is damaged and in use; stop the server first")
+                for suffix in (*_SIDE_FILES, ""):
+                    with contextlib.suppress(FileNotFoundError):
+                        Path(f"{path}{suffix}").rename(f"{target}{suffix}")
+        except OSError as error:
+            raise StoreUnavailable(f"the damaged store {self.name} cannot be moved: {error.strerror}") from None
+        return target
 
     def reading(self) -> AbstractAsyncContextManager[Sql]:
         return self._transaction("BEGIN")
@@ -88,17 +115,21 @@ class SqliteDatabase:
         try:
             return await asyncio.get_running_loop().run_in_executor(self._thread, work)
         except (sqlite3.Error, OSError) as error:
-            advice = _ADVICE.get(getattr(error, "sqlite_errorcode", 0) & 0xFF, f"failed: {error}")
-            raise StoreUnavailable(f"the store {self.name} {advice}") from error
+            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+            advice = _ADVICE.get(code, f"failed: {error}")
+            raise (StoreDamaged if code in _DAMAGE else StoreUnavailable)(f"the store {self.name} {advice}") from error
 
     def _connect(self) -> None:
         # Stored callback URIs act as secrets. SQLite gives its side files the same mode.
         with contextlib.suppress(OSError):
             self._path.touch(0o600, exist_ok=False)
+        with contextlib.suppress(OSError):  # SQLite has the better message for a folder that cannot be written
+            self._in_use = self._lock_file("open")
+            if _try_lock(self._in_use):
+                self._refuse_a_stale_wal()
+            fcntl.flock(self._in_use, fcntl.LOCK_SH)
         self._connection = connection = sqlite3.connect(self._path, timeout=_BUSY_SECONDS, isolation_level=None)
-        self._pending_migrations()  # refuse before anything is written
-        if connection.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
-            raise StoreUnavailable(f"the store {self.name} {_ADVICE[sqlite3.SQLITE_CORRUPT]}")
+        self._check()  # before anything is written
         connection.execute("PRAGMA journal_mode = WAL")
         # With NORMAL, a power cut can lose the last commits of a WAL.
         connection.execute("PRAGMA synchronous = FULL")
@@ -108,6 +139,34 @@ class SqliteDatabase:
             for statement in (*statements, f"PRAGMA user_version = {migrations.VERSION}"):
                 connection.execute(statement)
         connection.execute("COMMIT")
+
+    def _connect_to_backup(self) -> None:
+        path = self._path.resolve()
+        # A plain copy of a store has its latest changes in the WAL that was copied with it.
+        mode = "mode=ro" if self._has_wal() and not self._is_marked_as_backup() else "immutable=1"
+        self._connection = sqlite3.connect(f"{path.as_uri()}?{mode}", uri=True, isolation_level=None)
+        self._check()
+
+    def _refuse_a_stale_wal(self) -> None:
+        """SQLite would apply the old store's WAL to a backup that was copied over the store, and so damage it."""
+        if self._has_wal() and self._is_marked_as_backup():
+            raise StoreDamaged(
+                f"the store {self.name} is a backup, and {self.name}-wal belongs to the store that it replaced; "
+                "delete the -wal and -shm files, or use the restore command"
+            )
+
+    def _has_wal(self) -> bool:
+        wal = Path(f"{self._path.resolve()}-wal")
+        return wal.exists() and wal.stat().st_size > 0
+
+    def _is_marked_as_backup(self) -> bool:
+        with self._path.open("rb") as file:
+            return file.read(20)[18:] == _NOT_IN_WAL_MODE
+
+    def _check(self) -> None:
+        self._pending_migrations()
+        if self._connection.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
+            raise StoreDamaged(f"the store {self.name} {_ADVICE[sqlite3.SQLITE_CORRUPT]}")
 
     def _pending_migrations(self) -> list[str]:
         [(version, tables)] = self._connection.execute(

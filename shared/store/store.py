@@ -6,6 +6,8 @@ first brings the mirror up to date, so whatever is read inside it is the latest,
 
 import asyncio
 import contextlib
+import logging
+import time
 from collections import defaultdict
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -21,6 +23,10 @@ from shared.store.database import Database, StoreUnavailable
 
 Row = TypeVar("Row")
 _WRITE_WAIT_SECONDS = 30
+_PROBE_SECONDS = 1
+_PROBE_MARGIN = 64 * 1024  # bytes beyond the failed write's own, for the pages that it would touch
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,7 @@ class Table(Generic[Row]):
 
 
 Changed = Mapping[Table[Any], set[str]]
+HISTORY = Table(f"{journal.OWN_PREFIX}history", str)  # by server; each restore of its records writes a new value
 
 
 class Transaction:
@@ -55,11 +62,18 @@ class Store:
 
     def __init__(self, database: Database, tables: Iterable[Table[Any]]) -> None:
         self.name = database.name
-        self.available = True
+        # How often this process has found its history replaced, by a restore or by a failover that lost commits.
+        self.rewinds = 0
         self._database = database
         self._tables = {table.name: table for table in tables}
+        self._servers = sorted({name.partition(".")[0] for name in self._tables})
+        self._tables[HISTORY.name] = HISTORY
         self._rows: dict[Table[Any], dict[str, Any]] = {table: {} for table in self._tables.values()}
-        self._revision: int | None = None
+        self._position: journal.JournalPosition | None = None
+        self._can_read = True
+        self._failed_write: int | None = None  # its size, until a write succeeds
+        self._probed_at = 0.0
+        self._rewind_unreported = False
         self._watchers: list[Callable[[Changed], Awaitable[None]]] = []
         self._unreported: defaultdict[Table[Any], set[str]] = defaultdict(set)
         self._mutex = asyncio.Lock()
@@ -78,6 +92,16 @@ class Store:
         finally:
             await database.close()
 
+    @property
+    def available(self) -> bool:
+        """Whether the store can be both read and written."""
+        return self._can_read and self._failed_write is None
+
+    @property
+    def history(self) -> str:
+        """Changes with each `restore` command, also one that ran while the server was stopped."""
+        return "".join(self._rows[HISTORY].get(server, "") for server in self._servers)
+
     def rows(self, table: Table[Row]) -> Mapping[str, Row]:
         """A live view: copy it before awaiting in a loop over it, or handing it to a thread."""
         return self._rows[table]
@@ -86,6 +110,7 @@ class Store:
         """Calls back with the keys that changed, here or in another process, before any further write.
 
         A watcher must not write or refresh. If it is interrupted it is called again with the same keys.
+        When `rewinds` has risen it is called even if no row differs.
         """
         self._watchers.append(watcher)
 
@@ -93,26 +118,32 @@ class Store:
         """Loads the latest changes now, instead of at the next poll."""
         async with self._exclusive():
             async with self._database.reading() as sql:
-                changes = await journal.read(sql, self._revision, self._tables)
+                changes = await journal.read(sql, self._position, self._tables)
             await self._load(changes)
+            self._can_read = True
 
     @contextlib.asynccontextmanager
     async def write(self) -> AsyncIterator[Transaction]:
         """All or nothing, and durable when the block ends. It blocks all other writers, so call no peer inside it."""
-        write = Transaction()
+        write, records = Transaction(), []
         async with self._exclusive():
-            async with self._database.writing() as sql:
-                changes = await journal.read(sql, self._revision, self._tables)
-                await self._load(changes)
-                yield write
-                if not write.staged:
-                    return
-                records = [
-                    journal.JournalRecord(table.name, key, None if row is None else msgspec.json.encode(row))
-                    for (table, key), row in write.staged.items()
-                ]
-                await journal.append(sql, changes.revision + 1, records)
-            await self._apply(changes.revision + 1, write.staged)
+            try:
+                async with self._database.writing() as sql:
+                    changes = await journal.read(sql, self._position, self._tables)
+                    await self._load(changes)
+                    yield write
+                    if not write.staged:
+                        return
+                    records = [
+                        journal.JournalRecord(table.name, key, None if row is None else msgspec.json.encode(row))
+                        for (table, key), row in write.staged.items()
+                    ]
+                    position = await journal.append(sql, changes.position, records)
+            except StoreUnavailable:
+                self._failed_write = sum(len(record.value or b"") for record in records)
+                raise
+            self._can_read, self._failed_write = True, None
+            await self._apply(position, write.staged)
 
     @contextlib.asynccontextmanager
     async def lock(self, name: str) -> AsyncIterator[None]:
@@ -128,23 +159,33 @@ class Store:
     @contextlib.asynccontextmanager
     async def _exclusive(self) -> AsyncIterator[None]:
         try:
-            async with asyncio.timeout(_WRITE_WAIT_SECONDS if self.available else 1):
+            async with asyncio.timeout(_WRITE_WAIT_SECONDS if self._can_read else 1):
                 await self._mutex.acquire()
         except TimeoutError:
             raise StoreUnavailable(f"the store {self.name} does not answer in time") from None
         try:
             yield
         except StoreUnavailable:
-            self.available = False
+            self._can_read = False
             raise
-        else:
-            self.available = True
         finally:
             self._mutex.release()
 
     async def _follow(self) -> None:
         await self.refresh()
+        if self._failed_write is not None and time.monotonic() - self._probed_at > _PROBE_SECONDS:
+            await self._probe()
         await self._database.wait_for_change()
+
+    async def _probe(self) -> None:
+        """A full disk can still be read, so only a write as large as the failed one shows that the store is back."""
+        async with self._exclusive():
+            with contextlib.suppress(StoreUnavailable):
+                for size in ((self._failed_write or 0) + _PROBE_MARGIN, 0):
+                    async with self._database.writing() as sql:
+                        await journal.write_probe(sql, size)
+                self._failed_write = None
+            self._probed_at = time.monotonic()
 
     async def _load(self, changes: journal.ChangeSet) -> None:
         rows: dict[tuple[Table[Any], str], Any] = {}
@@ -159,17 +200,26 @@ class Store:
                     f"the store {self.name} is damaged: {kind} {key!r} cannot be read ({error}); "
                     "restore it from a backup"
                 ) from None
-        await self._apply(changes.revision, rows)
+        rewound = changes.rewound
+        if self._position is not None:
+            rows = {(table, key): row for (table, key), row in rows.items() if self._rows[table].get(key) != row}
+            rewound |= any((HISTORY, server) in rows for server in self._servers)
+        if rewound:
+            logger.warning("the store %s has gone back to an earlier state, which is now in force", self.name)
+            self.rewinds += 1
+            self._rewind_unreported = True
+        await self._apply(changes.position, rows)
 
-    async def _apply(self, revision: int, rows: Mapping[tuple[Table[Any], str], Any]) -> None:
+    async def _apply(self, position: journal.JournalPosition, rows: Mapping[tuple[Table[Any], str], Any]) -> None:
         for (table, key), row in rows.items():
             if row is None:
                 self._rows[table].pop(key, None)
             else:
                 self._rows[table][key] = row
-            self._unreported[table].add(key)
-        self._revision = revision
-        if self._unreported:
+            if table is not HISTORY:
+                self._unreported[table].add(key)
+        self._position = position
+        if self._unreported or self._rewind_unreported:
             for watcher in self._watchers:
                 await watcher(dict(self._unreported))
-            self._unreported = defaultdict(set)
+            self._unreported, self._rewind_unreported = defaultdict(set), False

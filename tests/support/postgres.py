@@ -6,6 +6,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+import psycopg
 import pytest
 
 from testbed.processes import free_address
@@ -20,7 +21,17 @@ def _programs():
     return Path(server).resolve().parent
 
 
+def query(url, statement):
+    with psycopg.connect(url, autocommit=True) as connection:
+        cursor = connection.execute(statement)
+        return cursor.fetchall() if cursor.description else None
+
+
 class Postgres:
+    def __init__(self, primary=None):
+        """With a `primary`, this is its streaming standby."""
+        self._primary = primary
+
     def __enter__(self):
         self.programs = _programs()
         self._folder = Path(tempfile.mkdtemp(prefix="sliceplane-pg-"))
@@ -30,7 +41,11 @@ class Postgres:
             shutil.chown(self._folder, "nobody")
             self._user = {"user": "nobody"}
         self.address = free_address()
-        self._run("initdb", "--auth=trust", "--username=postgres", "--no-sync", "-E", "UTF8", "--locale=C", "data")
+        if self._primary:
+            source = f"postgresql://postgres@{self._primary.address}"
+            self._run("pg_basebackup", "-d", source, "-D", "data", "-R", "--no-sync", "--checkpoint=fast")
+        else:
+            self._run("initdb", "--auth=trust", "--username=postgres", "--no-sync", "-E", "UTF8", "--locale=C", "data")
         self.start()
         return self
 
@@ -46,6 +61,15 @@ class Postgres:
     def crash(self):
         """Stops with no checkpoint, so that the next start has to recover."""
         self._run("pg_ctl", "stop", "--wait", "-D", "data", "-m", "immediate")
+
+    def promote(self):
+        self._run("pg_ctl", "promote", "--wait", "-D", "data")
+
+    def client(self, program, *arguments, given=None):
+        """What a client program such as psql prints."""
+        done = subprocess.run([self.programs / program, *arguments], input=given, capture_output=True)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
 
     def create_database(self, name):
         self._run("createdb", "-h", self.address.host, "-p", str(self.address.port), "-U", "postgres", name)

@@ -2,34 +2,18 @@ import asyncio
 import contextlib
 import sqlite3
 
-import asyncpg
-import msgspec
 import pytest
 
 from shared.errors import Failure
-from shared.store import Store, StoreUnavailable, Table, journal
-from shared.store.copy import copy_store
+from shared.store import StoreUnavailable, journal
+from shared.store.transfer import copy_store
+from tests.support.notes import NOTES, Note, opened, put, refusal
+from tests.support.postgres import query
 from tests.support.waiting import eventually
 
 
-class Note(msgspec.Struct, frozen=True):
-    count: int
-
-
-NOTES = Table("test.notes", Note)
-
-
-def opened(location):
-    return Store.open(location, [NOTES])
-
-
-async def put(store, key, count):
-    async with store.write() as write:
-        write.put(NOTES, key, Note(count))
-
-
 async def test_rows_survive_reopening_whatever_their_keys(store_location):
-    keys = ["a", "'; DROP TABLE sliceplane_records; --", "\0", "é/$1", "007", ""]
+    keys = ["a", "'; DROP TABLE sliceplane_records; --", "\0", "é/$1", "007", "", "{0}%s\\"]
     async with opened(store_location) as store:
         for count, key in enumerate([*keys, "gone"]):
             await put(store, key, count)
@@ -82,7 +66,7 @@ async def test_a_reader_behind_the_pruned_markers_still_sees_the_deletion(store_
             for count in range(6):
                 await put(one, "b", count)
         await behind.refresh()
-        assert behind.rows(NOTES) == {"b": Note(5)}
+        assert (behind.rows(NOTES), behind.rewinds) == ({"b": Note(5)}, 0)
 
 
 async def test_a_lock_has_one_holder(store_location):
@@ -111,10 +95,8 @@ async def test_a_busy_replica_does_not_take_a_lock_again_before_one_that_waits(p
     async with opened(postgres_url) as busy, opened(postgres_url) as patient:
         async with busy.lock("turn"):
             waiting = asyncio.create_task(take(patient, "patient"))
-            probe = await asyncpg.connect(postgres_url)
             held = "SELECT count(*) = 2 FROM pg_locks WHERE locktype = 'advisory'"
-            await eventually(lambda: probe.fetchval(held))
-            await probe.close()
+            await eventually(lambda: query(postgres_url, held)[0][0])
         await take(busy, "busy")
         await waiting
     assert order == ["patient", "busy"]
@@ -138,13 +120,6 @@ async def test_while_postgres_is_down_reads_go_on_and_locks_are_lost(postgres, p
         await eventually(lambda: store.rows(NOTES) == {"a": Note(1), "c": Note(3)})
 
 
-async def refusal(location):
-    with pytest.raises(StoreUnavailable) as caught:
-        async with opened(location):
-            pass
-    return str(caught.value)
-
-
 @pytest.mark.parametrize(
     ("script", "reason"),
     [("PRAGMA user_version = 99", "from a newer release"), ("CREATE TABLE theirs (x)", "another program's")],
@@ -160,9 +135,7 @@ async def test_a_store_that_is_not_ours_is_refused_untouched(tmp_path, script, r
 
 async def test_a_newer_postgres_store_is_refused(postgres_url):
     async with opened(postgres_url):
-        connection = await asyncpg.connect(postgres_url)
-        await connection.execute("INSERT INTO sliceplane_format VALUES (99)")
-        await connection.close()
+        query(postgres_url, "INSERT INTO sliceplane_format VALUES (99)")
     assert "format 99, from a newer release" in await refusal(postgres_url)
 
 
@@ -176,12 +149,6 @@ async def test_a_damaged_store_is_refused_untouched(tmp_path, offset):
     path.write_bytes(damaged)
     assert "is damaged" in await refusal(path)
     assert path.read_bytes() == damaged
-
-
-async def test_errors_do_not_show_the_password():
-    message = await refusal("postgresql://user:hunter2@127.0.0.1:1/slices?password=hunter2")
-    assert "postgresql://127.0.0.1:1/slices is not available" in message
-    assert "hunter2" not in message
 
 
 async def test_copying_into_postgres_keeps_everything_and_overwrites_nothing(tmp_path, postgres_url):

@@ -1,0 +1,1 @@
+"""PostgreSQL, which replicas share. A process has at most three connections: for transactions, notices and locks."""
