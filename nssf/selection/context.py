@@ -10,7 +10,7 @@ from shared.wire.identifiers import Plmn, Snssai
 class SelectionContext:
     """The slices that are available for one kind of TA, one home PLMN and one kind of AMF. Many queries share it."""
 
-    __slots__ = ("available", "home", "plan", "profile", "replacing", "snapshot")
+    __slots__ = ("available", "home", "instance_zone", "plan", "profile", "replacing", "snapshot")
 
     def __init__(self, snapshot: Snapshot, profile: TaProfile, home: Plmn | None, replacing: Slices) -> None:
         """`home` is given for a roamer only, and only one with an agreement."""
@@ -20,6 +20,8 @@ class SelectionContext:
         self.home = home
         self.replacing = replacing
         self.available = snapshot.available(profile.reachable & ~profile.zone.closed_to(home), replacing, profile.zone)
+        # Where no instance is regional, all zones share the slices that were encoded for answers.
+        self.instance_zone = profile.zone if self.available & self.plan.with_regional_instances else self.plan.anywhere
 
     def to_serving(self, home_value: Snssai) -> Snssai | None:
         if self.home is None:

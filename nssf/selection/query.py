@@ -122,7 +122,7 @@ class QueryReader:
             fields[_OTHER_READINGS] += tuple(others)  # only a slice-info-request has arrays
 
     def _read_pair(self, pair: bytes, bracketed: dict[bytes, brackets.Columns]) -> tuple[int, object] | None:
-        if (first_ta := self._first_tas.get(pair[_BEFORE_TAC])) and pair.endswith(_TAI_END):
+        if pair.endswith(_TAI_END) and (first_ta := self._first_tas.get(pair[_BEFORE_TAC])):
             try:
                 return _TAI, first_ta + int.from_bytes(binascii.unhexlify(pair[_TAC]))
             except binascii.Error:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import filterfalse
+from operator import attrgetter
 
 from nssf.selection.context import SelectionContext
 from nssf.selection.decision import (
@@ -25,6 +26,8 @@ MAX_ALLOWED = 8
 MAX_CONFIGURED = 16
 MAX_NSAGS = 32
 MAX_NSAGS_WITH_TAS = 4
+
+_SNSSAI = attrgetter("snssai")
 
 
 def register(context: SelectionContext, query: SelectionQuery, info: UeSliceInfo) -> Decision:
@@ -68,7 +71,7 @@ def register(context: SelectionContext, query: SelectionQuery, info: UeSliceInfo
     return Decision(
         reasons,
         allowed=allowed,
-        zone=context.profile.zone,
+        zone=context.instance_zone,
         access=access_type(context, info),
         rejected_in_plmn=in_plmn,
         rejected_in_ta=in_ta,
@@ -152,9 +155,11 @@ def _choose_amf(
     groups, plan = context.profile.amfs, context.plan
     if not groups:
         return AmfChoice(candidates=(requester,), for_want_of_others=True), candidates
-    wanted = plan.serving(pair.snssai for pair in candidates)
+    wanted = plan.serving(map(_SNSSAI, candidates))
     own = context.snapshot.coverage.set_of.get(requester, requester)
-    best = max(groups, key=lambda group: ((group.slices & wanted).bit_count(), group.id == own))
+    best = groups[0]
+    if len(groups) > 1:
+        best = max(groups, key=lambda group: ((group.slices & wanted).bit_count(), group.id == own))
     result = best.slices & wanted
     if result != wanted:
         if context.profile.amfs_may_be_unknown:
@@ -186,8 +191,8 @@ def _nsags(
     context: SelectionContext, ta: int | None, configured: Iterable[ServingSlice], allowed: Iterable[ServingSlice]
 ) -> list[Nsag]:
     """Those of the configured slices. The limits keep those that hold in the UE's TA (TS 23.501 clause 5.15.14)."""
-    of_configured = context.plan.serving(pair.snssai for pair in configured)
-    of_allowed = context.plan.serving(pair.snssai for pair in allowed)
+    of_configured = context.plan.serving(map(_SNSSAI, configured))
+    of_allowed = context.plan.serving(map(_SNSSAI, allowed))
 
     def rank(nsag: Nsag) -> tuple[bool, bool, bool]:
         elsewhere = nsag.tas is not None and (ta is None or ta not in nsag.tas)

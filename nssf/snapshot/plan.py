@@ -117,6 +117,11 @@ class SlicePlan:
         return dict(grouped)
 
     @cached_property
+    def with_regional_instances(self) -> Slices:
+        """The slices whose instances differ from one area to another."""
+        return self.having(entry for entry in self.slices if any(instance.areas for instance in entry.instances))
+
+    @cached_property
     def distinct_zones(self) -> tuple[TaZone, ...]:
         return tuple(filter(None, self.zones.values()))
 
