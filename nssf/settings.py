@@ -131,7 +131,7 @@ class SelfHealingSettings:
     """How the NSSF notices dead instances and congested slices by itself."""
 
     interval: Annotated[Seconds, "Seconds between two searches for SMFs at each instance's NRF."] = 1
-    timeout: Annotated[Seconds, "Seconds after which a search with no answer has failed."] = 2
+    timeout: Annotated[float, Bounds(0.01, 5), "Seconds after which a search with no answer has failed."] = 2
     failures: Annotated[Count, "How many searches must fail in a row before an instance goes out of service."] = 3
     recover_after: Annotated[
         Seconds, "Seconds for which an instance must be healthy, or a slice's load low, before it returns."

@@ -5,6 +5,7 @@ from testbed.bench.commands import bench
 from testbed.core.commands import core
 from testbed.demo.commands import demo, up
 from testbed.issuer.commands import token
+from testbed.nwdaf.commands import nwdaf
 
 
 @program("testbed")
@@ -15,5 +16,6 @@ def main() -> None:
 main.add_command(demo)
 main.add_command(up)
 main.add_command(core)
+main.add_command(nwdaf)
 main.add_command(token)
 main.add_command(bench)

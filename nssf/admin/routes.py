@@ -9,13 +9,14 @@ from urllib.parse import unquote
 from quart import Quart, Response, request
 
 from nssf.admin import views
+from nssf.admin.decisions import SliceDecisions, healing_warnings, with_decisions
+from nssf.admin.switches import SWITCH_OPERATIONS, switch_routes
 from nssf.availability.events import is_unacknowledged
 from nssf.metrics import Gauges, MetricValues, RefusalRecord, prometheus_text
 from nssf.peers.nrf import REGISTERED, NrfRegistrations
 from nssf.selection.explanation import Explanation, explain
 from nssf.selection.shorthand import QueryShorthand, query_string
 from nssf.services.availability import AvailabilityService
-from nssf.services.switches import SwitchRequest, SwitchResult, set_disabled
 from nssf.settings import NssfFile
 from nssf.state.manager import StateManager
 from nssf.state.model import NssfState
@@ -40,10 +41,7 @@ _ROUTES = (
     ),
     ApiOperation("GET", "/admin/v1/refusals", "Recent refusals, the latest first", {200: list[RefusalRecord]}),
     ApiOperation("POST", "/admin/v1/explain", "What a query is answered, and why", {200: Explanation}, QueryShorthand),
-    ApiOperation(
-        "POST", "/admin/v1/disable", "Take a slice or an instance out of service", {200: SwitchResult}, SwitchRequest
-    ),
-    ApiOperation("POST", "/admin/v1/enable", "Put it back", {200: SwitchResult}, SwitchRequest),
+    *SWITCH_OPERATIONS,
     ApiOperation("DELETE", "/admin/v1/reports/{nfId}", "Drop an AMF's report", {204: None}),
     RELOAD_OPERATION,
 )
@@ -63,6 +61,7 @@ def admin_app(
         return await asyncio.to_thread(prometheus_text, await counts(), _gauges(manager, registrations))
 
     app = make_admin_app(f"NSSF-{own_id}", settings, "nssf.admin", exposition, reloader)
+    app.register_blueprint(switch_routes(manager))
 
     @app.before_request
     async def check_instance() -> None:
@@ -101,14 +100,8 @@ def admin_app(
     async def explanation() -> Response:
         shorthand, state = await read_json(QueryShorthand), manager.state
         sent = query_string(shorthand, state.file.nssf.compat, state.file.slices)
-        return json_response(await asyncio.to_thread(explain, state.file, state.snapshot, sent))
-
-    @app.post("/admin/v1/<any(disable, enable):verb>")
-    async def switch(verb: str) -> Response:
-        with store_errors_shown():
-            return json_response(
-                await set_disabled(manager, await read_json(SwitchRequest), verb == "disable", operator())
-            )
+        found = await asyncio.to_thread(explain, state.file, state.snapshot, sent)
+        return json_response(with_decisions(found, state))
 
     @app.delete("/admin/v1/reports/<nf_id>")
     async def drop_report(nf_id: str) -> Response:
@@ -139,7 +132,8 @@ def _status(
         store=store.name,
         store_available=store.available,
         workers=state.file.nssf.workers,
-        slices=views.slice_views(state.snapshot),
+        self_healing=views.SelfHealingView(healing_warnings(state)) if state.file.nssf.self_healing else None,
+        slices=views.slice_views(state),
         amfs=views.amf_views(state),
         subscriptions=views.subscription_views(state, notified),
     )
@@ -156,6 +150,16 @@ def _gauges(manager: StateManager, registrations: NrfRegistrations) -> Gauges:
         "subscriptions": ("Subscriptions in force.", len(state.subscriptions)),
         "reports": ("AMFs that have reported.", len(state.rows.reports)),
         "disabled_slices": ("Slices that are out of service.", state.snapshot.disabled.bit_count()),
+        "unavailable_slices": (
+            "Slices that list instances, none of which is usable.",
+            state.snapshot.unusable.bit_count(),
+        ),
+        "congested_slices": ("Slices that are declared congested.", SliceDecisions(state).congested),
+        "failed_instances": (
+            "Instances of slices that self-healing keeps out of service.",
+            len(state.snapshot.unhealthy),
+        ),
+        "self_healing_warnings": ("Reasons why self-healing cannot judge; see status.", len(healing_warnings(state))),
         "store_up": ("Whether the store answers.", store.available),
     }
     if registrations.each:

@@ -4,11 +4,12 @@ from collections import defaultdict
 from collections.abc import Mapping
 from datetime import datetime
 from typing import Literal
-from urllib.parse import urlsplit
 
 from msgspec import Struct
 
+from nssf.admin.decisions import SliceDecisions, SliceState
 from nssf.availability.events import is_unacknowledged
+from nssf.healing.congestion import subject
 from nssf.selection.explanation import OUTSIDE_AREAS
 from nssf.snapshot.coverage import TaProfile
 from nssf.snapshot.plan import EVERY_SLICE, Slices
@@ -17,7 +18,7 @@ from nssf.state.model import NssfState
 from nssf.state.records import LastNotified
 from shared.reloading import ReloadStatus
 
-MapCell = Literal["available", "restricted", "partly", "no-amf", "disabled", "dormant", "absent"]
+MapCell = Literal["available", "restricted", "partly", "no-amf", "disabled", "dormant", "no-instance", "absent"]
 
 
 class AdminView(Struct, frozen=True, rename="camel"):
@@ -25,12 +26,14 @@ class AdminView(Struct, frozen=True, rename="camel"):
 
 
 class InstanceView(AdminView, frozen=True):
-    """A slice instance, and whether it is disabled."""
+    """A slice instance, and whether it is in service."""
 
     id: str
     nrf: str
     weight: int
     disabled: bool
+    failure: str | None  # why self-healing keeps it out of service for this slice
+    load: int | None  # in percent
 
 
 class NssfSliceView(AdminView, frozen=True):
@@ -38,8 +41,10 @@ class NssfSliceView(AdminView, frozen=True):
 
     name: str
     snssai: str
-    state: Literal["enabled", "disabled", "dormant"]
+    state: SliceState
     alternative: str | None
+    load: int | None
+    decisions: list[str]  # what the operator and self-healing have decided, and why
     instances: list[InstanceView]
 
 
@@ -51,6 +56,7 @@ class AmfView(AdminView, frozen=True):
     tas: int
     slices: list[str]
     updated: datetime
+    suspended: bool  # by the NRF
 
 
 class SubscriptionView(AdminView, frozen=True):
@@ -73,6 +79,12 @@ class NrfView(AdminView, frozen=True):
     state: str  # registering, registered, or what went wrong
 
 
+class SelfHealingView(AdminView, frozen=True):
+    """Present while self-healing is switched on."""
+
+    warnings: list[str]  # why it cannot judge some instances, or gets no load
+
+
 class NssfStatus(AdminView, frozen=True):
     """The answer to GET /admin/v1/status."""
 
@@ -86,6 +98,7 @@ class NssfStatus(AdminView, frozen=True):
     store: str
     store_available: bool
     workers: int
+    self_healing: SelfHealingView | None
     slices: list[NssfSliceView]
     amfs: list[AmfView]
     subscriptions: list[SubscriptionView]
@@ -99,15 +112,25 @@ class SliceMap(AdminView, frozen=True):
     cells: dict[str, list[MapCell]]
 
 
-def slice_views(snapshot: Snapshot) -> list[NssfSliceView]:
+def slice_views(state: NssfState) -> list[NssfSliceView]:
+    decisions, snapshot = SliceDecisions(state), state.snapshot
     return [
         NssfSliceView(
             name=entry.name,
             snssai=str(entry.snssai),
-            state=_out_of_service(snapshot, snapshot.plan.bits[entry.snssai]) or "enabled",
+            state=decisions.state_of(entry),
             alternative=entry.alternative,
+            load=decisions.load(entry),
+            decisions=decisions.sentences(entry),
             instances=[
-                InstanceView(each.id, each.nrf, each.weight, each.id in snapshot.disabled_instances)
+                InstanceView(
+                    id=each.id,
+                    nrf=each.nrf,
+                    weight=each.weight,
+                    disabled=each.id in snapshot.disabled_instances,
+                    failure=snapshot.unhealthy.get((entry.name, each.id)),
+                    load=state.load_levels.get(subject(entry, each)),
+                )
                 for each in entry.instances
             ],
         )
@@ -124,6 +147,7 @@ def amf_views(state: NssfState) -> list[AmfView]:
             tas=len(report.tas),
             slices=[entry.name for entry in coverage.plan.each(report.anywhere)],
             updated=state.rows.reports[amf].updated,
+            suspended=amf in state.snapshot.suspended_amfs,
         )
         for amf, report in sorted(coverage.reports.items())
     ]
@@ -132,13 +156,13 @@ def amf_views(state: NssfState) -> list[AmfView]:
 def subscription_views(state: NssfState, notified: Mapping[str, LastNotified]) -> list[SubscriptionView]:
     views = []
     for key, subscription in state.subscriptions.items():
-        row, parts = notified.get(key, LastNotified({})), urlsplit(subscription.uri)
+        row = notified.get(key, LastNotified({}))
         views.append(
             SubscriptionView(
                 id=key,
-                callback=f"{parts.scheme}://{parts.netloc}",
+                callback=subscription.origin,
                 events=subscription.accepted,
-                amf=min(subscription.amfs, default=None),
+                amf=subscription.subscriber if subscription.nf_type == "AMF" else None,
                 expiry=subscription.expiry,
                 state="failing" if row.error else "sending" if is_unacknowledged(row.facts.values()) else "current",
                 error=row.error or None,
@@ -163,23 +187,21 @@ def slice_map(snapshot: Snapshot, matching: str, offset: int, limit: int) -> Sli
 
 
 def _column(snapshot: Snapshot, profiles: list[TaProfile]) -> list[MapCell]:
-    offered, somewhere, everywhere, closed = 0, 0, EVERY_SLICE, 0
+    offered, somewhere, everywhere, closed, unserved = 0, 0, EVERY_SLICE, 0, EVERY_SLICE
     for profile in profiles:
         offered |= profile.zone.offered
         somewhere |= profile.reachable
-        everywhere &= profile.reachable
+        everywhere &= profile.reachable & ~snapshot.without_instance(profile.zone)
+        unserved &= snapshot.without_instance(profile.zone)
         for slices in profile.zone.closed.values():
             closed |= slices
     ranked: list[tuple[Slices, MapCell]] = [
         (~offered, "absent"),
         (snapshot.disabled, "disabled"),
         (snapshot.dormant, "dormant"),
+        (unserved, "no-instance"),
         (~somewhere, "no-amf"),
         (~everywhere, "partly"),
         (closed, "restricted"),
     ]
     return [next((cell for slices, cell in ranked if bit & slices), "available") for bit in snapshot.plan.bits.values()]
-
-
-def _out_of_service(snapshot: Snapshot, bit: Slices) -> Literal["disabled", "dormant"] | None:
-    return "disabled" if bit & snapshot.disabled else "dormant" if bit & snapshot.dormant else None

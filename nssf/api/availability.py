@@ -37,7 +37,8 @@ def availability_routes(service: AvailabilityService, authorizer: NfAuthorizer, 
     async def consumer() -> NfConsumer:
         sent = request.headers.get("authorization")
         access = await authorizer.check(sent.encode("latin-1", "replace") if sent else None, AVAILABILITY)
-        return NfConsumer(access.subject if access else (request.scope.get("client") or ["unknown"])[0], access)
+        name = access.subject if access else (request.scope.get("client") or ["unknown"])[0]
+        return NfConsumer(name, access, request.headers.get("user-agent", ""))
 
     @routes.route("", methods=["OPTIONS"])
     async def options() -> Response:

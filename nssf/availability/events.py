@@ -10,26 +10,41 @@ notification that may or may not have arrived is followed by another.
 import hashlib
 from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import msgspec
 
+from nssf.availability.replacement import NO_REPLACEMENT, SliceReplacement
 from nssf.availability.status import NO_DATA, StatusScope, authorized_for_subscriber, status_scope
-from nssf.availability.subscriptions import NssfEventSubscription
+from nssf.availability.subscriptions import NssfEventSubscription, own_nsi_ids
 from nssf.snapshot.snapshot import Snapshot
-from nssf.wire.availability import AvailabilityFeature, SnssaiReplaceInfo
+from nssf.wire.availability import AvailabilityFeature
 from shared.model.windows import ValidityWindow
 from shared.wire.identifiers import Plmn, Snssai
 from shared.wire.problem import Problem
 
 Facts = dict[str, str]
-Relayed = Mapping[str, Mapping[str, str]]  # by home PLMN: its unavailable S-NSSAIs, each to its alternative or ""
 STATUS = "status"
 TOO_LARGE = "too large"  # in place of a digest, while the status cannot be sent
 _UNACKED = "?"
-_AVAILABLE = "available"  # of a slice, only while its return is being sent
+_ENDED = str(NO_REPLACEMENT)  # of a slice, only while its return is being sent
 _ALWAYS = [{"recurTimeWindow": {"startTime": datetime(1970, 1, 1, tzinfo=UTC)}}]  # the array may not be empty
 _RECURRENCES = {"day": "DAILY", "week": "WEEKLY"}
+
+
+class HomeEvents(NamedTuple):
+    """What one home NSSF has notified."""
+
+    replaced: Mapping[str, str]  # by S-NSSAI: a SliceReplacement as text
+    instances: Mapping[str, str]  # by NSI ID: when it was last said to be unavailable
+
+
+class EventSources(NamedTuple):
+    """What notifications depend on, beside the snapshot."""
+
+    mitigations: Mapping[Snssai, SliceReplacement]  # of slices that stay in service; the alternative is not filled in
+    homes: Mapping[str, HomeEvents]  # by PLMN
 
 
 class PendingNotification(NamedTuple):
@@ -43,10 +58,10 @@ class PendingNotification(NamedTuple):
 class EventComparer:
     """Compares what a subscriber was last sent with one snapshot."""
 
-    def __init__(self, snapshot: Snapshot, relayed: Relayed) -> None:
+    def __init__(self, snapshot: Snapshot, sources: EventSources) -> None:
         self._snapshot = snapshot
         self._plan = snapshot.plan
-        self._relayed = relayed
+        self._sources = sources
         self._statuses: dict[StatusScope, tuple[bytes, str]] = {}
 
     def status(self, subscription: NssfEventSubscription) -> tuple[bytes, str]:
@@ -60,11 +75,22 @@ class EventComparer:
 
     def after_response(self, subscription: NssfEventSubscription, notified: Facts) -> Facts:
         """The facts to store when a subscription is created or changed, since the response holds the status."""
-        facts = dict.fromkeys(self._instances(subscription), "up") | self._windows(subscription) | notified
+        # A home instance that was unavailable earlier may be back, so only later news of it is passed on.
+        facts = dict.fromkeys(self._instances(subscription), "up") | self._home_instances(subscription) | notified
         # A notification that is on its way may overtake the answer.
         return facts | {
             STATUS: _UNACKED if is_unacknowledged([notified.get(STATUS, "")]) else self.status(subscription)[1]
         }
+
+    def all_in_doubt(self, subscription: NssfEventSubscription, notified: Facts) -> Facts:
+        """The facts of a subscriber that may have been told anything."""
+        facts = notified | self._windows(subscription) | {STATUS: ""}
+        if subscription.replacement:
+            home, network = subscription.home(self._plan), self._plan.network
+            partner = home and network.partner(home)
+            named = subscription.replacement.snssai_to_subscribe or (partner.map if partner else network.by_snssai)
+            facts = {f"{_replacement_kind(home)} {snssai}": _ENDED for snssai in named} | facts
+        return in_doubt({}, facts)
 
     def pending(self, subscription: NssfEventSubscription, notified: Facts) -> PendingNotification:
         facts: Facts = {}
@@ -94,30 +120,31 @@ class EventComparer:
         if (info := subscription.replacement) is None:
             return PendingNotification({}, {})
         home = subscription.home(self._plan)
-        kind = f"slice@{home}" if home else "slice"
-        now = self._relayed.get(str(home), {}) if home else self._replaced()
+        kind = _replacement_kind(home)
+        now = self._home(home).replaced if home else self._replaced
         before = _of_kind(kind, notified)
         facts, changes = {}, []
         for name in sorted({*now, *before}):
-            snssai, value = Snssai.parse(name), now.get(name, _AVAILABLE)
+            snssai, known, value = Snssai.parse(name), before.get(name, _ENDED), now.get(name, _ENDED)
             if info.snssai_to_subscribe and snssai not in info.snssai_to_subscribe:
                 continue
-            if before.get(name, _AVAILABLE) != value and (home or snssai in self._plan.bits):
+            if known != value and (home or snssai in self._plan.bits):
                 facts[f"{kind} {name}"] = _UNACKED + value
-                changes.append(_replacement(snssai, value, info.plmn_id))
-            elif before[name] != _AVAILABLE:
-                # Nothing new, or the slice has left the file while it was disabled: it stays unavailable.
-                facts[f"{kind} {name}"] = before[name].removeprefix(_UNACKED).replace(_AVAILABLE, "")
+                changes.append(SliceReplacement.parse(value).to_wire(snssai, info.plmn_id))
+            elif known != _ENDED:
+                # Nothing new, or the slice has left the file while it was replaced: it stays unavailable.
+                facts[f"{kind} {name}"] = "" if known.startswith(_UNACKED) else known
         return PendingNotification(facts, {"altNssai": changes})
 
     def _instance_changes(self, subscription: NssfEventSubscription, notified: Facts) -> PendingNotification:
         facts = self._instances(subscription)
         if subscription.instances:
             removed = (name for name, state in _of_kind("instance", notified).items() if state != "down")
-            facts |= {f"instance {name}": "down" for name in removed if name not in self._plan.instance_ids}
-        gone = [key for key, state in facts.items() if state == "down" != notified.get(key)]
-        names = [key.partition(" ")[2] for key in gone]
-        return PendingNotification(facts | dict.fromkeys(gone, _UNACKED + "down"), {"unavailableNsiList": names})
+            facts |= {f"instance {name}": "down" for name in removed if name not in own_nsi_ids(self._plan)}
+        facts |= self._home_instances(subscription)
+        gone = {key: _UNACKED + state for key, state in facts.items() if "up" != state != notified.get(key)}
+        names = list(dict.fromkeys(key.partition(" ")[2] for key in gone))
+        return PendingNotification(facts | gone, {"unavailableNsiList": names})
 
     def _window_changes(self, subscription: NssfEventSubscription, notified: Facts) -> PendingNotification:
         facts = self._windows(subscription)
@@ -131,21 +158,44 @@ class EventComparer:
         ends = {name: end for name, windows in changed.items() if (end := _last_moment(windows))}
         return PendingNotification(facts, {"nssaiValidityTimeInfoList": lists, "nssaiValidityTimeInfo": ends})
 
+    @cached_property
     def _replaced(self) -> dict[str, str]:
-        alternatives = (
-            (entry, self._snapshot.alternative(entry)) for entry in self._plan.each(self._snapshot.disabled)
-        )
-        return {str(entry.snssai): str(other.snssai) if other else "" for entry, other in alternatives}
+        replaced, snapshot = {}, self._snapshot
+        for entry in self._plan.each(snapshot.out_of_service | self._plan.known(self._sources.mitigations)):
+            is_out = snapshot.out_of_service & self._plan.bits[entry.snssai]
+            replacement = SliceReplacement() if is_out else self._sources.mitigations[entry.snssai]
+            if other := snapshot.alternative(entry):
+                replacement = replacement._replace(alternative=str(other.snssai))
+            replaced[str(entry.snssai)] = str(replacement)
+        return replaced
+
+    def _home(self, plmn: Plmn) -> HomeEvents:
+        return self._sources.homes.get(str(plmn)) or HomeEvents({}, {})
 
     def _instances(self, subscription: NssfEventSubscription) -> Facts:
+        """An NSI ID that stands for several instances or slices is down only when all of them are."""
         if (info := subscription.instances) is None:
             return {}
         ids, snssais = frozenset(info.nsi_to_subscribe or ()), frozenset(info.snssai_to_subscribe or ())
+        facts: Facts = {}
+        for entry in self._plan.slices:
+            for instance in entry.instances:
+                if instance.wire_id in ids or entry.snssai in snssais or not (ids or snssais):
+                    key = f"instance {instance.wire_id}"
+                    facts[key] = facts.get(key, "down") if self._snapshot.why_out(entry, instance) else "up"
+        return facts
+
+    def _home_instances(self, subscription: NssfEventSubscription) -> Facts:
+        """No event says that an instance is back, so each fact is the time at which the home NSSF last named it."""
+        if (info := subscription.instances) is None:
+            return {}
+        # An AMF that named no home PLMN would take an ID that we use too for our own instance.
+        ambiguous = frozenset() if subscription.home(self._plan) else own_nsi_ids(self._plan)
         return {
-            f"instance {instance.id}": "down" if instance.id in self._snapshot.disabled_instances else "up"
-            for entry in self._plan.slices
-            for instance in entry.instances
-            if instance.id in ids or entry.snssai in snssais or not (ids or snssais)
+            f"instance@{home} {name}": notified_at
+            for home, whole in subscription.instance_homes(self._plan).items()
+            for name, notified_at in self._home(home).instances.items()
+            if (whole or name in (info.nsi_to_subscribe or ())) and name not in ambiguous
         }
 
     def _windows(self, subscription: NssfEventSubscription) -> Facts:
@@ -166,20 +216,26 @@ def acknowledged(facts: Facts) -> Facts:
     return {key: value.removeprefix(_UNACKED) for key, value in facts.items()}
 
 
+def in_doubt(one: Facts, other: Facts) -> Facts:
+    """The facts of a subscriber that may know either of these. Where they differ it will be told the current state."""
+    return {
+        key: value if one.get(key) == other.get(key) else _UNACKED + value.removeprefix(_UNACKED)
+        for key, value in (one | other).items()
+    }
+
+
 def after_own_update(facts: Facts, before: str, after: str) -> Facts:
     """An AMF is not notified of its own update (TS 29.531 clause 5.3.2.5.1), unless a status was already pending."""
     known = facts.get(STATUS, "")
     return facts | {STATUS: known.removesuffix(before) + after} if known.removeprefix(_UNACKED) == before else facts
 
 
+def _replacement_kind(home: Plmn | None) -> str:
+    return f"slice@{home}" if home else "slice"
+
+
 def _of_kind(kind: str, facts: Facts) -> Facts:
     return {key.partition(" ")[2]: value for key, value in facts.items() if key.partition(" ")[0] == kind}
-
-
-def _replacement(snssai: Snssai, value: str, plmn: Plmn | None) -> SnssaiReplaceInfo:
-    if value == _AVAILABLE:
-        return SnssaiReplaceInfo(snssai, "AVAILABLE", ns_repl_termin_ind="ALL_UES_TERMINATION", plmn_id=plmn)
-    return SnssaiReplaceInfo(snssai, "UNAVAILABLE", Snssai.parse(value) if value else None, plmn_id=plmn)
 
 
 def _recur_times(windows: Iterable[ValidityWindow]) -> list[Any]:

@@ -47,7 +47,7 @@ def authorized_for_amf(snapshot: Snapshot, amf: str, parsed: ParsedReport, repor
     """What this AMF supports and policy allows."""
     zones, replacing = snapshot.plan.zones, snapshot.replacing.get(amf, 0)
     runs = (
-        (piece, zone, snapshot.available(zone.offered & (report.slices[piece[0]] or 0), replacing))
+        (piece, zone, snapshot.available(zone.offered & (report.slices[piece[0]] or 0), replacing, zone))
         for span in report.tas.spans()
         for alike in cut(span, report.slices.edges)
         for piece in cut(alike, zones.edges)
@@ -60,12 +60,12 @@ def authorized_for_amf(snapshot: Snapshot, amf: str, parsed: ParsedReport, repor
 def status_scope(snapshot: Snapshot, subscription: NssfEventSubscription) -> StatusScope | None:
     if subscription.tas is None:
         return None
-    replacing = subscription.replaces(snapshot.plan) | snapshot.replacing.get(subscription.amf or "", 0)
+    replacing = subscription.replaces(snapshot.plan) | snapshot.replacing.get(subscription.subscriber or "", 0)
     return StatusScope(
         subscription.tas,
         subscription.set_id,
         subscription.whole_set,
-        replacing & snapshot.disabled,
+        replacing & snapshot.out_of_service,
         subscription.has(AvailabilityFeature.ONSSAI),
         tuple(subscription.nids.items()),
     )
@@ -77,8 +77,8 @@ def authorized_for_subscriber(snapshot: Snapshot, scope: StatusScope) -> bytes:
         everywhere = TaSet.whole(plan.network.plmns) if scope.compact else coverage.named_tas
         tas = TaSet.union([tas, coverage.tas_of_set(scope.set_id, everywhere)])
     runs = (
-        (piece, profile.zone, snapshot.available(_reachable(plan, profile, scope.set_id), scope.replacing))
-        for piece, profile in coverage.pieces(tas)
+        (piece, each.zone, snapshot.available(_reachable(plan, each, scope.set_id), scope.replacing, each.zone))
+        for piece, each in coverage.pieces(tas)
     )
     return _encode(plan, runs, coverage.nsags, dict(scope.nids), scope.compact)
 

@@ -1,7 +1,11 @@
 """Validates a subscription, and works out the expiry that it is granted."""
 
+import re
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
+from typing import NamedTuple
+from urllib.parse import urlsplit
 
 from nssf.snapshot.plan import EVERY_SLICE, SlicePlan, Slices
 from nssf.wire.availability import (
@@ -14,7 +18,7 @@ from nssf.wire.availability import (
 )
 from nssf.wire.tais import Nids, TaReader
 from shared.model.tracking import TaSet
-from shared.wire.identifiers import Plmn, Snssai
+from shared.wire.identifiers import UUID_PATTERN, Plmn, Snssai
 from shared.wire.problem import Problem, bad_input
 
 _EVENTS = {event.value: event for event in NssfEventType} | {
@@ -25,11 +29,27 @@ _SPREAD = 0.1
 _MAX_SPREAD = timedelta(hours=1)
 
 
+class NfIdentity(NamedTuple):
+    """The type and instance ID of an NF, as far as its request gave them."""
+
+    nf_type: str | None = None
+    nf_id: str | None = None
+
+
+def identify(user_agent: str, token_subject: str | None) -> NfIdentity:
+    """User-Agent starts with the NF type, which its ID often follows (TS 29.500 clause 5.2.2.2)."""
+    named = re.match(f"([A-Z][A-Z0-9_]{{1,19}})(?:$| |-({UUID_PATTERN})?)", user_agent)
+    nf_id = token_subject or (named and named[2])
+    return NfIdentity(named[1] if named else None, nf_id.lower() if nf_id else None)
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class NssfEventSubscription:
     """A validated subscription, with the events and features that were accepted."""
 
-    uri: str
+    uri: str  # where notifications go, which after a 308 is not the callback that it gave
+    subscriber: str | None  # its NF instance ID, from the body or else from the request
+    nf_type: str
     expiry: datetime
     features: AvailabilityFeature | None
     requested: tuple[str, ...]  # the names of events, as sent; the first is `event`
@@ -53,10 +73,36 @@ class NssfEventSubscription:
         info = self.replacement
         return set(filter(None, (self.amf, info.nf_id.lower() if info and info.nf_type == "AMF" else None)))
 
+    @property
+    def origin(self) -> str:
+        """What may be shown of its callback, since the path may be a secret."""
+        parts = urlsplit(self.uri)
+        return f"{parts.scheme}://{parts.netloc}"
+
     def home(self, plan: SlicePlan) -> Plmn | None:
         """The other PLMN whose replacements it follows through us."""
         plmn = self.replacement.plmn_id if self.replacement else None
         return None if plmn in plan.network.plmns else plmn
+
+    def instance_homes(self, plan: SlicePlan) -> dict[Plmn, bool]:
+        """The home PLMNs whose instances it follows through us (TS 23.501 clause 5.15.20), each with whether all do.
+
+        The instance event names no PLMN. So it is the home of the replacement event if there is one, and
+        otherwise each partner whose NSSF the file gives.
+        """
+        if (info := self.instances) is None or self.nf_type == "NSSF":
+            return {}
+        ids, snssais = info.nsi_to_subscribe or (), info.snssai_to_subscribe or ()
+        if home := self.home(plan):
+            return {home: bool(snssais) or not ids}
+        homes, network = {}, plan.network
+        for plmn, partner in network.roaming.items():
+            if plmn != "any" and partner.nssf:
+                mapped = {*partner.map, *(network.slices[name].snssai for name in partner.map.values())}
+                whole = any(each.is_standard or each in mapped for each in snssais) or not (ids or snssais)
+                if whole or not own_nsi_ids(plan).issuperset(ids):
+                    homes[plmn] = whole
+        return homes
 
     def replaces(self, plan: SlicePlan) -> Slices:
         """Our slices whose replacement it follows."""
@@ -67,7 +113,14 @@ class NssfEventSubscription:
         )
 
 
-def read_subscription(data: NssfEventSubscriptionCreateData, expiry: datetime) -> NssfEventSubscription:
+@lru_cache(maxsize=1)
+def own_nsi_ids(plan: SlicePlan) -> frozenset[str]:
+    return frozenset(instance.wire_id for entry in plan.slices for instance in entry.instances)
+
+
+def read_subscription(
+    data: NssfEventSubscriptionCreateData, expiry: datetime, sender: NfIdentity, moved_to: str | None = None
+) -> NssfEventSubscription:
     features = negotiated(data.supported_features)
     requested = tuple(dict.fromkeys((data.event, *data.additional_events)))
     accepted = tuple(name for name in requested if _is_supported(name, features))
@@ -78,8 +131,12 @@ def read_subscription(data: NssfEventSubscriptionCreateData, expiry: datetime) -
     _check_conditions(data, events)
     reader = TaReader()
     tas = TaSet(reader.spans(data.tai_list, data.tai_range_list, ""))
+    info = data.nsrp_subscribe_info
+    named = NfIdentity("AMF", data.amf_id) if data.amf_id else NfIdentity(info.nf_type, info.nf_id) if info else sender
     return NssfEventSubscription(
-        uri=data.nf_nssai_availability_uri,
+        uri=moved_to or data.nf_nssai_availability_uri,
+        subscriber=named.nf_id and named.nf_id.lower(),
+        nf_type=named.nf_type or "AMF",  # the service's other consumers always name themselves
         expiry=expiry,
         features=features,
         requested=requested,

@@ -4,7 +4,7 @@ from importlib import resources
 
 import uvloop
 
-from nssf.cli import admin, doctor, explain, importing
+from nssf.cli import admin, doctor, explain, importing, switches
 from nssf.cli.definition import NSSF
 from nssf.settings import NssfFile
 from shared.cli.admin import health_command, reload_command
@@ -45,8 +45,10 @@ for command in (
     doctor.doctor,
     explain.explain,
     admin.status,
-    admin.disable,
-    admin.enable,
+    switches.disable,
+    switches.enable,
+    switches.congest,
+    switches.load,
     admin.drop_report,
     backup_command(NSSF),
     restore_command(NSSF),

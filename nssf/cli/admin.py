@@ -7,41 +7,9 @@ import click
 
 from nssf.admin.views import NssfStatus
 from nssf.cli.definition import NSSF
-from nssf.services.switches import SwitchRequest, SwitchResult
 from nssf.snapshot.hints import listed
 from shared.cli.admin import AdminClient, admin_options, reload_lines
 from shared.cli.output import json_option, pretty, table
-
-_instance_option = click.option("--instance", is_flag=True, help="NAME is an instance, though a slice has that name.")
-
-
-@click.command()
-@admin_options(NSSF)
-@_instance_option
-@click.argument("name")
-def disable(admin: AdminClient, name: str, instance: bool) -> None:
-    """Take a slice or an instance out of service, until it is enabled.
-
-    \b
-    Examples:
-      nssf disable -c network.yaml factory
-      nssf disable -c network.yaml factory-1
-    """
-    _switch(admin, "disable", name, instance)
-
-
-@click.command()
-@admin_options(NSSF)
-@_instance_option
-@click.argument("name")
-def enable(admin: AdminClient, name: str, instance: bool) -> None:
-    """Put a slice or an instance back in service.
-
-    \b
-    Example:
-      nssf enable -c network.yaml factory
-    """
-    _switch(admin, "enable", name, instance)
 
 
 @click.command("drop-report")
@@ -70,12 +38,6 @@ def status(admin: AdminClient, as_json: bool) -> None:
     """
     found = admin.call("GET", "status", NssfStatus)
     click.echo(pretty(found) if as_json else "\n".join(_status_lines(found)))
-
-
-def _switch(admin: AdminClient, verb: str, name: str, instance: bool) -> None:
-    switch = SwitchRequest(name.encode(errors="replace").decode(), "instance" if instance else None)
-    done = admin.call("POST", verb, SwitchResult, switch)
-    click.echo(f"{done.kind} {done.name} {'is now' if done.changed else 'was already'} {verb}d")
 
 
 def _status_lines(found: NssfStatus) -> Iterator[str]:

@@ -1,10 +1,10 @@
-"""As a V-NSSF, follows the slice replacements of the home NSSFs that our subscribers ask about."""
+"""As a V-NSSF, follows the replacement and instance events of the home NSSFs that our subscribers ask about."""
 
 import asyncio
 import contextlib
 import logging
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from typing import Annotated
 from urllib.parse import quote
@@ -13,6 +13,7 @@ import httpx
 import msgspec
 from msgspec.structs import replace
 
+from nssf.availability.replacement import NO_REPLACEMENT, SliceReplacement
 from nssf.peers.home import HomeNssfClient
 from nssf.peers.own_address import OwnAddress
 from nssf.peers.sbi import SbiClient
@@ -21,6 +22,7 @@ from nssf.state.records import UPSTREAMS, HomeSubscription
 from nssf.wire.availability import (
     ROOT,
     AvailabilityFeature,
+    NsiUnavailabilitySubscribeInfo,
     NssfEventType,
     SnssaiReplaceInfo,
     SnssaiReplacementSubscribeInfo,
@@ -39,6 +41,7 @@ _RENEW_SECONDS = 15  # often, since renewing is also how we learn that the home 
 _CANNOT_MODIFY = (400, 403, 405, 415, 501)  # from an NSSF without the feature SUMOD
 _MAX_HOMES = 256
 _MAX_REPLACED = 10_000
+_MAX_INSTANCES = 1000  # the latest are kept
 
 logger = logging.getLogger(__name__)
 
@@ -48,8 +51,15 @@ class _Created(SbiStruct, frozen=True):
     expiry: Annotated[datetime, msgspec.Meta(tz=True)] | None = None
 
 
+class HomeNotification(SbiStruct, frozen=True):
+    """The members of a home NSSF's notification that we pass on."""
+
+    alt_nssai: tuple[SnssaiReplaceInfo, ...] = ()
+    unavailable_nsi_list: tuple[Annotated[str, msgspec.Meta(max_length=1000)], ...] = ()
+
+
 class ReplacementRelay:
-    """Subscribes at home NSSFs, and stores the slice replacements that they notify."""
+    """Subscribes at home NSSFs, and stores the slice and instance replacements that they notify."""
 
     def __init__(self, manager: StateManager, sbi: SbiClient, homes: HomeNssfClient, own_address: OwnAddress) -> None:
         self._manager = manager
@@ -66,8 +76,8 @@ class ReplacementRelay:
             try:
                 while True:
                     state = self._manager.state
-                    homes = {each.home(state.snapshot.plan) for each in state.subscriptions.values()}
-                    wanted = sorted(home for home in homes if home and state.file.partner(home))[:_MAX_HOMES]
+                    homes = self._manager.index.homes(state.snapshot.plan)
+                    wanted = sorted(home for home in homes if state.file.partner(home))[:_MAX_HOMES]
                     for home in following.keys() - wanted:
                         await cancel(following.pop(home))
                     for home in set(wanted) - following.keys():
@@ -78,20 +88,28 @@ class ReplacementRelay:
             finally:
                 await cancel(*following.values())
 
-    async def apply(self, home: str, replacements: Iterable[SnssaiReplaceInfo]) -> None:
+    async def apply(self, home: str, notification: HomeNotification) -> None:
         async with self._store.write() as write:
             if (upstream := self._store.rows(UPSTREAMS).get(home)) is None:
                 raise Problem(404, "SUBSCRIPTION_NOT_FOUND", "nobody here follows that PLMN any more")
             replaced, unconfirmed = dict(upstream.replaced), set(upstream.unconfirmed)
-            for each in replacements:
+            for each in notification.alt_nssai:
                 unconfirmed.discard(str(each.snssai))
-                if each.status == "AVAILABLE" or each.ns_repl_termin_ind:
+                if (replacement := SliceReplacement.from_wire(each)) == NO_REPLACEMENT:
                     replaced.pop(str(each.snssai), None)
                 else:
-                    replaced[str(each.snssai)] = str(each.alt_snssai or "")
+                    replaced[str(each.snssai)] = str(replacement)
             if len(replaced) > _MAX_REPLACED:
                 raise too_large(f"more than the limit of {_MAX_REPLACED:,} slices would be replaced")
-            write.put(UPSTREAMS, home, HomeSubscription(upstream.path, replaced, tuple(sorted(unconfirmed))))
+            instances = upstream.instances | dict.fromkeys(
+                notification.unavailable_nsi_list, datetime.now(UTC).isoformat()
+            )
+            latest = dict(sorted(instances.items(), key=lambda item: item[1])[-_MAX_INSTANCES:])
+            write.put(
+                UPSTREAMS,
+                home,
+                replace(upstream, replaced=replaced, unconfirmed=tuple(sorted(unconfirmed)), instances=latest),
+            )
         audit("home replacements changed", f"the NSSF of {home}", replaced=len(replaced))
 
     async def _follow(self, home: Plmn) -> None:
@@ -109,30 +127,34 @@ class ReplacementRelay:
         if upstream.path:
             patch = [{"op": "add", "path": "/expiry", "value": expiry}]
             response = await self._call(home, "PATCH", upstream.path, patch)
-            if response.status_code in _CANNOT_MODIFY:
+            if response.status_code in _CANNOT_MODIFY or (response.is_success and not upstream.has_instance_event):
                 # The new subscription is made before the old one ends, so that no notification is missed.
                 seconds = await self._subscribe(home, expiry)
                 await self._unsubscribe(home, upstream)
                 return seconds
             if response.status_code != 404:
                 return min(_RENEW_SECONDS, _half_life(_created(response), expiry))
-        await self._update(home, lambda known: HomeSubscription("", known.replaced, tuple(known.replaced)))
+        await self._update(home, lambda known: replace(known, path="", unconfirmed=tuple(known.replaced)))
         return min(_RENEW_SECONDS, await self._subscribe(home, expiry))
 
     async def _subscribe(self, home: Plmn, expiry: datetime) -> float:
         """Returns half of the new subscription's lifetime, in seconds."""
         root, _ = await self._homes.locate(self._manager.state.file, home, AVAILABILITY)
-        features = AvailabilityFeature.SUMOD | AvailabilityFeature.ES3XX | AvailabilityFeature.NSRP
+        features = (
+            AvailabilityFeature.SUMOD | AvailabilityFeature.ES3XX | AvailabilityFeature.NSRP | AvailabilityFeature.NSIUN
+        )
         body = {
             "nfNssaiAvailabilityUri": await self._own_address.callback(f"home/{home}", root),
             "event": NssfEventType.REPLACEMENT,
+            "additionalEvents": [NssfEventType.INSTANCE],
+            "nsiunSubscribeInfo": NsiUnavailabilitySubscribeInfo(nsi_to_subscribe=()),
             "expiry": expiry,
             "supportedFeatures": f"{features.value:x}",
             "nsrpSubscribeInfo": SnssaiReplacementSubscribeInfo((), "NSSF", self._sbi.instance_id, home),
         }
         created = _created(await self._call(home, "POST", f"{ROOT}/subscriptions", body))
         path = f"{ROOT}/subscriptions/{quote(created.subscription_id, safe='')}"
-        await self._update(home, lambda known: replace(known, path=path))
+        await self._update(home, lambda known: replace(known, path=path, has_instance_event=True))
         logger.info("subscribed to the NSSF of %s", home)
         return _half_life(created, expiry)
 
@@ -175,4 +197,4 @@ def _half_life(created: _Created, requested: datetime) -> float:
 
 def _without_the_unconfirmed(upstream: HomeSubscription) -> HomeSubscription:
     kept = {name: other for name, other in upstream.replaced.items() if name not in upstream.unconfirmed}
-    return HomeSubscription(upstream.path, kept)
+    return replace(upstream, replaced=kept, unconfirmed=())

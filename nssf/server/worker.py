@@ -21,9 +21,12 @@ from nssf.peers.nf_set import other_members
 from nssf.peers.own_address import OwnAddress
 from nssf.peers.relay import ReplacementRelay
 from nssf.peers.sbi import SbiClient
+from nssf.services.amf_status import AmfStatusService
 from nssf.services.authorization import NfAuthorizer
 from nssf.services.availability import AvailabilityService
 from nssf.services.notifier import EventNotifier
+from nssf.services.recovery import RewindRecovery
+from nssf.services.self_healing import SelfHealer
 from nssf.services.sender import NotificationSender
 from nssf.settings import NssfFile
 from nssf.state.manager import StateManager
@@ -99,15 +102,16 @@ async def running_worker(file: NssfFile, instance_id: str, listener: socket.sock
         manager = await StateManager.start(store, file)
         sbi, own_address = SbiClient(nf_client, instance_id, settings.nrf, settings.scp), OwnAddress(settings, store)
         availability, homes = AvailabilityService(manager), HomeNssfClient(sbi)
+        amfs, recovery = AmfStatusService(manager, sbi), RewindRecovery(manager)
         relay, notifier = (
             ReplacementRelay(manager, sbi, homes, own_address),
-            EventNotifier(manager, NotificationSender(sbi), metrics),
+            EventNotifier(manager, NotificationSender(sbi), recovery, metrics),
         )
         app = service_app(
             server,
             metrics,
             availability_routes(availability, authorizer, settings.advertised),
-            callback_routes(own_address, availability, relay),
+            callback_routes(own_address, amfs, relay),
         )
         admission = AdmissionMiddleware(app, settings.capacity, metrics.note_not_admitted)
         selection = SelectionEndpoint(admission, manager, authorizer, homes, metrics)
@@ -119,6 +123,9 @@ async def running_worker(file: NssfFile, instance_id: str, listener: socket.sock
                 forever("notifying", notifier.lead),
                 forever("following home NSSFs", relay.lead),
                 forever("measuring the load", load_control.follow_load),
+                forever("following suspended AMFs", amfs.verify_suspended),
+                forever("self-healing", SelfHealer(manager, sbi).lead),
+                forever("recovering from a rewind of the store", recovery.follow),
                 forever("following validity windows", manager.follow_windows),
             ),
             serving(admission, listener, settings.server_tls, settings.engine, load_control),

@@ -14,7 +14,7 @@ from nssf.availability import events
 from nssf.availability.patching import Patch, patched
 from nssf.availability.reports import ParsedReport, check_report, index_report, parse_report
 from nssf.availability.status import NO_DATA, authorized_for_amf
-from nssf.availability.subscriptions import NssfEventSubscription, grant_expiry, read_subscription
+from nssf.availability.subscriptions import NfIdentity, NssfEventSubscription, grant_expiry, identify, read_subscription
 from nssf.services.authorization import TokenAccess
 from nssf.snapshot.coverage import AmfCoverage, AmfReport
 from nssf.state.manager import StateManager
@@ -37,6 +37,7 @@ class NfConsumer(NamedTuple):
 
     name: str  # for the audit line
     access: TokenAccess | None = None  # None where no token is required
+    user_agent: str = ""
 
 
 class ReportUpdate(NamedTuple):
@@ -76,7 +77,7 @@ class AvailabilityService:
         audit("report deleted", consumer.name, amf=amf)
 
     async def drop_report(self, amf: str, who: str) -> None:
-        """Deletes a report for the operator or the NRF. Unlike `delete_report`, it notifies that AMF too."""
+        """Deletes a report for the operator. Unlike `delete_report`, it notifies that AMF too."""
         async with self._store.write() as write:
             _stored_report(self._manager.state, amf)
             write.delete(REPORTS, amf)
@@ -90,7 +91,9 @@ class AvailabilityService:
         def edit(state: NssfState) -> bytes:
             return patched(bytes(_owned_subscription(state, key, consumer).document), patch)
 
-        return await self._write_subscription(key, consumer, "subscription changed", edit)
+        # Renewals come every few seconds, and would fill the log.
+        is_renewal = all(operation["path"] == "/expiry" and "from" not in operation for operation in patch)
+        return await self._write_subscription(key, consumer, None if is_renewal else "subscription changed", edit)
 
     async def unsubscribe(self, key: str, consumer: NfConsumer) -> None:
         async with self._store.write() as write:
@@ -126,21 +129,21 @@ class AvailabilityService:
         self, write: Transaction, state: NssfState, amf: str, report: AmfReport | None
     ) -> None:
         notified = self._store.rows(LAST_NOTIFIED)
-        if own := {
-            key: notified[key] for key, each in state.subscriptions.items() if each.amf == amf and key in notified
-        }:
+        if own := {key: notified[key] for key in self._manager.index.of_amf(amf) if key in notified}:
             for key, row in (await asyncio.to_thread(_rows_after_own_update, state, own, amf, report)).items():
                 write.put(LAST_NOTIFIED, key, row)
 
     async def _write_subscription(
-        self, key: str, consumer: NfConsumer, action: str, edit: Callable[[NssfState], bytes]
+        self, key: str, consumer: NfConsumer, action: str | None, edit: Callable[[NssfState], bytes]
     ) -> Json:
-        def work(state: NssfState, notified: LastNotified) -> tuple[bytes, NssfEventSubscription, bytes, LastNotified]:
-            document, subscription = _admit(state, edit(state), state.subscriptions.get(key), consumer)
+        def work(
+            state: NssfState, notified: LastNotified
+        ) -> tuple[StoredSubscription, NssfEventSubscription, bytes, LastNotified]:
+            row, subscription = _admit(state, key, edit(state), consumer)
             comparer = state.comparer()
             facts = comparer.after_response(subscription, notified.facts)
             return (
-                document,
+                row,
                 subscription,
                 comparer.status(subscription)[0],
                 LastNotified(facts, delivered=notified.delivered),
@@ -148,11 +151,11 @@ class AvailabilityService:
 
         async with self._store.write() as write:
             state, notified = self._manager.state, self._store.rows(LAST_NOTIFIED).get(key, LastNotified({}))
-            document, subscription, data, notified = await asyncio.to_thread(work, state, notified)
-            owner = consumer.access.subject if consumer.access else None
-            write.put(SUBSCRIPTIONS, key, StoredSubscription(msgspec.Raw(document), owner))
+            row, subscription, data, notified = await asyncio.to_thread(work, state, notified)
+            write.put(SUBSCRIPTIONS, key, row)
             write.put(LAST_NOTIFIED, key, notified)
-        audit(action, consumer.name, subscription=key, expiry=subscription.expiry.isoformat(timespec="seconds"))
+        if action:
+            audit(action, consumer.name, subscription=key, expiry=subscription.expiry.isoformat(timespec="seconds"))
         created = {"subscriptionId": key, "expiry": subscription.expiry} | _answer(data, subscription.features)
         return created | {"acceptedEvents": subscription.accepted} if len(subscription.requested) > 1 else created
 
@@ -168,10 +171,11 @@ def _answer(data: bytes, features: AvailabilityFeature | None) -> Json:
 
 
 def _admit(
-    state: NssfState, document: bytes, old: NssfEventSubscription | None, consumer: NfConsumer
-) -> tuple[bytes, NssfEventSubscription]:
-    """Validates a subscription. Returns the document to store, with its granted expiry, and its parsed form."""
+    state: NssfState, key: str, document: bytes, consumer: NfConsumer
+) -> tuple[StoredSubscription, NssfEventSubscription]:
+    """Validates a subscription. Returns the row to store, with its granted expiry, and its parsed form."""
     policy, value = state.file.nssf.subscriptions, parse_json(document)
+    old, stored = state.subscriptions.get(key), state.rows.subscriptions.get(key)
     data = convert(value, NssfEventSubscriptionCreateData)
     if old and data.event != old.requested[0]:
         raise Problem(403, "MODIFICATION_NOT_ALLOWED", "event cannot be changed", invalid=[("/event", "is fixed")])
@@ -181,7 +185,11 @@ def _admit(
         expiry = old.expiry
     else:
         expiry = grant_expiry(data.expiry, datetime.now(UTC), policy.lifetime, random.random())
-    subscription = read_subscription(data, expiry)
+    owner = consumer.access.subject if consumer.access else None
+    sender = (
+        NfIdentity(stored.nf_type, stored.nf_id) if stored and stored.nf_id else identify(consumer.user_agent, owner)
+    )
+    subscription = read_subscription(data, expiry, sender, _moved_to(stored, data.nf_nssai_availability_uri))
     if consumer.access and not consumer.access.subject:
         raise Problem(403, "NOT_AUTHORIZED", "the access token names no subject to own the subscription")
     for amf in subscription.amfs:
@@ -193,7 +201,16 @@ def _admit(
         raise Problem(403, "SNSSAI_NOT_SUPPORTED", f"there is no roaming agreement with {home}")
     if old is None and len(state.subscriptions) >= policy.limit:
         raise try_later(503, "NF_CONGESTION", f"the limit of {policy.limit:,} subscriptions is reached", 60)
-    return msgspec.json.encode(value | {"expiry": expiry}), subscription
+    granted = msgspec.Raw(msgspec.json.encode(value | {"expiry": expiry}))
+    moved_to = None if subscription.uri == data.nf_nssai_availability_uri else subscription.uri
+    return StoredSubscription(granted, owner, *sender, moved_to), subscription
+
+
+def _moved_to(stored: StoredSubscription | None, uri: str) -> str | None:
+    """A redirection holds until the subscriber gives another callback."""
+    if stored is None or stored.moved_to is None:
+        return None
+    return stored.moved_to if parse_json(bytes(stored.document))["nfNssaiAvailabilityUri"] == uri else None
 
 
 def _rows_after_own_update(
@@ -201,7 +218,7 @@ def _rows_after_own_update(
 ) -> dict[str, LastNotified]:
     others = {name: each for name, each in state.snapshot.coverage.reports.items() if name != amf}
     coverage = AmfCoverage(state.snapshot.plan, others | {amf: report} if report else others)
-    before, after = state.comparer(), events.EventComparer(replace(state.snapshot, coverage=coverage), {})
+    before, after = state.comparer(), events.EventComparer(replace(state.snapshot, coverage=coverage), state.sources)
     rows = {}
     for key, notified in own.items():
         try:

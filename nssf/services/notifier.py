@@ -6,6 +6,7 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from typing import NamedTuple
 
 import msgspec
 from msgspec.structs import replace
@@ -14,12 +15,15 @@ from nssf.availability.events import STATUS, TOO_LARGE, acknowledged
 from nssf.availability.subscriptions import NssfEventSubscription
 from nssf.metrics import NssfMetrics
 from nssf.services.availability import end_subscription
+from nssf.services.recovery import RewindRecovery
 from nssf.services.sender import DeliveryResult, NotificationSender
+from nssf.state.changes import SubscriberChanges
 from nssf.state.manager import StateManager
 from nssf.state.model import NssfState
-from nssf.state.records import LAST_NOTIFIED, LastNotified
+from nssf.state.records import LAST_NOTIFIED, SUBSCRIPTIONS, LastNotified
 from shared.logs import RateLimitedLogger, audit
 from shared.running import backoff, cancel, wait_for_event
+from shared.store import Transaction
 
 _MAX_BYTES_IN_FLIGHT = 128_000_000
 _LONGEST_BACKOFF = 10
@@ -30,124 +34,138 @@ _failures = RateLimitedLogger(__name__, logging.WARNING, per_second=2)
 
 
 @dataclass
-class _Progress:
+class _Retry:
     subscription: NssfEventSubscription
-    checked: int = -1  # the generation of the state that it was last compared with
     failures: int = 0
     not_before: float = 0
+
+
+class _InFlight(NamedTuple):
+    task: asyncio.Task[DeliveryResult]
+    subscription: NssfEventSubscription
+    size: int
+    rewinds: int  # of the store, when it was sent
 
 
 class EventNotifier:
     """Sends pending notifications, retries those that fail, and ends expired subscriptions."""
 
-    def __init__(self, manager: StateManager, sender: NotificationSender, metrics: NssfMetrics) -> None:
+    def __init__(
+        self, manager: StateManager, sender: NotificationSender, recovery: RewindRecovery, metrics: NssfMetrics
+    ) -> None:
         self._manager = manager
         self._store = manager.store
         self._sender = sender
+        self._recovery = recovery
         self._metrics = metrics
-        self._wake = manager.changes()
-        self._state = manager.state
-        self._generation = 0
-        self._progress: dict[str, _Progress] = {}
-        self._sending: dict[str, tuple[asyncio.Task[DeliveryResult], NssfEventSubscription, int]] = {}
+        self._changes = SubscriberChanges(manager)
+        self._to_compare: set[str] = set()
+        self._retries: dict[str, _Retry] = {}
+        self._sending: dict[str, _InFlight] = {}
 
     async def lead(self) -> None:
         """Waits to become the leader, then notifies until the store fails."""
         async with self._store.lock("nssf.notifier"):
+            self._changes.start()
             try:
                 while True:
                     await self._record_outcomes()
                     await self._end_expired()
                     await self._send_pending()
-                    # Each pass looks at every subscriber, so the more there are, the fewer passes.
-                    await asyncio.sleep(_GATHER_SECONDS * (1 + len(self._progress) / 250) if self._sending else 0)
-                    await wait_for_event(self._wake, self._idle_seconds())
+                    # Each pass looks at all that is unfinished, so the more there is, the fewer passes.
+                    unfinished = len(self._sending) + len(self._to_compare)
+                    await asyncio.sleep(_GATHER_SECONDS * (1 + unfinished / 250) if self._sending else 0)
+                    await wait_for_event(self._changes.wake, self._idle_seconds())
             finally:
-                await cancel(*(task for task, _, _ in self._sending.values()))
+                self._changes.stop()
+                await cancel(*(each.task for each in self._sending.values()))
                 self._sending.clear()
-                self._progress.clear()
+                self._retries.clear()
 
     async def _send_pending(self) -> None:
+        await self._recovery.settle()
         # Just after a refresh no write is half applied, so the state and these rows belong together.
         await self._store.refresh()
-        state, rows = self._manager.state, self._store.rows(LAST_NOTIFIED)
-        if not (due := {key: rows.get(key, LastNotified({})) for key in self._due(state)}):
+        state, rewinds, rows = self._manager.state, self._store.rewinds, self._store.rows(LAST_NOTIFIED)
+        self._to_compare |= self._changes.take()
+        due = {key: rows.get(key, LastNotified({})) for key in self._due(state)}
+        if self._recovery.is_needed or not due:
             return
-        max_bytes = _MAX_BYTES_IN_FLIGHT - sum(size for _, _, size in self._sending.values())
+        max_bytes = _MAX_BYTES_IN_FLIGHT - sum(each.size for each in self._sending.values())
         notifications = await asyncio.to_thread(_compose, state, due, max_bytes)
         if changed := [key for key, (notified, _) in notifications.items() if notified != due[key]]:
             async with self._store.write() as write:
+                if self._store.rewinds != rewinds:
+                    return
                 for key in changed:
                     if self._is_current(key, state.subscriptions[key]) and rows.get(key, LastNotified({})) == due[key]:
-                        write.put(LAST_NOTIFIED, key, notifications[key][0])
+                        self._changes.put(write, key, notifications[key][0])
                     else:
                         del notifications[key]
         for key, (_, body) in notifications.items():
-            self._progress[key].checked = self._generation
+            self._to_compare.remove(key)
             if body and self._is_current(key, subscription := state.subscriptions[key]):
                 allowed = state.file.nssf.subscriptions.callbacks
                 task = asyncio.create_task(self._sender.post(subscription.uri, body, allowed))
-                task.add_done_callback(lambda _: self._wake.set())
-                self._sending[key] = task, subscription, len(body)
+                task.add_done_callback(lambda _: self._changes.wake.set())
+                self._sending[key] = _InFlight(task, subscription, len(body), rewinds)
+            else:
+                self._retries.pop(key, None)
         if notifications and len(notifications) < len(due):
-            self._wake.set()
+            self._changes.wake.set()
 
     def _due(self, state: NssfState) -> list[str]:
         """The subscriptions to compare with the state now, those with the fewest failures first."""
-        if state.snapshot is not self._state.snapshot or state.relayed != self._state.relayed:
-            self._generation += 1
-        self._state, known, now = state, self._progress, time.monotonic()
-        self._progress = {
-            key: known[key] if key in known and known[key].subscription is subscription else _Progress(subscription)
-            for key, subscription in state.subscriptions.items()
-        }
-        due = [
-            key
-            for key, progress in self._progress.items()
-            if progress.checked != self._generation and progress.not_before <= now and key not in self._sending
-        ]
-        return sorted(due, key=lambda key: self._progress[key].failures)
+        self._to_compare = {key for key in self._to_compare if key in state.subscriptions}
+        self._retries = {key: each for key, each in self._retries.items() if self._is_current(key, each.subscription)}
+        retries, now = self._retries, time.monotonic()
+        idle = [key for key in self._to_compare if key not in self._sending]
+        due = [key for key in idle if key not in retries or retries[key].not_before <= now]
+        return sorted(due, key=lambda key: retries[key].failures if key in retries else 0)
 
     async def _record_outcomes(self) -> None:
-        done = {key: (task.result(), sent) for key, (task, sent, _) in self._sending.items() if task.done()}
-        if not done:
+        if not (done := {key: each for key, each in self._sending.items() if each.task.done()}):
             return
-        ended, now = [], datetime.now(UTC)
         async with self._store.write() as write:
-            for key, (outcome, subscription) in done.items():
-                if (notified := self._store.rows(LAST_NOTIFIED).get(key)) is None:
-                    continue
-                if outcome.gone and self._is_current(key, subscription):
-                    end_subscription(write, key)
-                    ended.append(key)
-                elif not outcome.error:
-                    lasting = notified.error if notified.facts.get(STATUS) == TOO_LARGE else ""
-                    write.put(LAST_NOTIFIED, key, LastNotified(acknowledged(notified.facts), lasting, now))
-                elif outcome.error != notified.error:
-                    write.put(LAST_NOTIFIED, key, replace(notified, error=outcome.error))
-                    _failures.log("a notification failed, and will be tried again", subscription=key, why=outcome.error)
-        for key in ended:
-            audit("subscription ended", "its callback, with a 404", subscription=key)
-        longest = max(
-            _LONGEST_BACKOFF, sum(each.failures > 0 for each in self._progress.values()) / _RETRIES_PER_SECOND
-        )
-        for key, (outcome, subscription) in done.items():
+            changes = [self._record(write, key, sent) for key, sent in done.items()]
+        for key, change in zip(done, changes, strict=True):
+            if change:
+                audit(change, "its callback", subscription=key)
+        longest = max(_LONGEST_BACKOFF, len(self._retries) / _RETRIES_PER_SECOND)
+        for key, sent in done.items():
             del self._sending[key]
+            outcome, retry = sent.task.result(), self._retries.pop(key, _Retry(sent.subscription))
             self._metrics.count("notifications", "failed" if outcome.error else "delivered")
-            if (progress := self._progress.get(key)) and progress.subscription is subscription:
-                progress.failures = progress.failures + 1 if outcome.error else 0
-                if outcome.error:
-                    wait = max(outcome.retry_after, backoff(progress.failures, longest=longest))
-                    progress.checked, progress.not_before = -1, time.monotonic() + wait
+            if outcome.error:
+                wait = max(outcome.retry_after, backoff(retry.failures + 1, longest=longest))
+                self._retries[key] = _Retry(sent.subscription, retry.failures + 1, time.monotonic() + wait)
+                self._to_compare.add(key)
+
+    def _record(self, write: Transaction, key: str, sent: _InFlight) -> str | None:
+        """Stores the outcome of one notification, and says how that changes the subscription, if it does."""
+        outcome, is_current = sent.task.result(), self._is_current(key, sent.subscription)
+        # After a rewind the stored facts are not those that were sent, so the answer confirms nothing.
+        if (notified := self._store.rows(LAST_NOTIFIED).get(key)) is None or sent.rewinds != self._store.rewinds:
+            self._to_compare.add(key)
+            return None
+        if outcome.gone and is_current:
+            end_subscription(write, key)
+            return "subscription ended"
+        if not outcome.error:
+            lasting = notified.error if notified.facts.get(STATUS) == TOO_LARGE else ""
+            self._changes.put(write, key, LastNotified(acknowledged(notified.facts), lasting, datetime.now(UTC)))
+            if outcome.moved_to and is_current:
+                write.put(SUBSCRIPTIONS, key, replace(self._store.rows(SUBSCRIPTIONS)[key], moved_to=outcome.moved_to))
+                return "callback moved"
+        elif outcome.error != notified.error:
+            self._changes.put(write, key, replace(notified, error=outcome.error))
+            _failures.log("a notification failed, and will be tried again", subscription=key, why=outcome.error)
+        return None
 
     async def _end_expired(self) -> None:
-        def expired() -> list[str]:
-            now = datetime.now(UTC)
-            return [key for key, each in self._manager.state.subscriptions.items() if each.expiry <= now]
-
-        if expired():
+        if self._changes.expired(datetime.now(UTC)):
             async with self._store.write() as write:
-                for key in (ended := expired()):
+                for key in (ended := self._changes.expired(datetime.now(UTC))):
                     end_subscription(write, key)
             for key in ended:
                 audit("subscription ended", "its expiry", subscription=key)
@@ -156,11 +174,10 @@ class EventNotifier:
         return self._manager.state.subscriptions.get(key) is subscription
 
     def _idle_seconds(self) -> float:
-        now, clock = time.monotonic(), datetime.now(UTC)
-        waiting = (each for key, each in self._progress.items() if each.checked < 0 and key not in self._sending)
-        retries = (each.not_before - now for each in waiting)
-        expiry = min((each.subscription.expiry for each in self._progress.values()), default=None)
-        return max(_GATHER_SECONDS, min([30, *retries, *([(expiry - clock).total_seconds()] if expiry else [])]))
+        now, waiting = time.monotonic(), (key for key in self._to_compare if key not in self._sending)
+        retries = (self._retries[key].not_before - now if key in self._retries else 0 for key in waiting)
+        expiry = (self._changes.first_expiry - datetime.now(UTC)).total_seconds()
+        return max(_GATHER_SECONDS, min([30, expiry, *retries]))
 
 
 def _compose(

@@ -2,21 +2,22 @@
 
 import asyncio
 import contextlib
-import socket
 import weakref
 from collections.abc import AsyncIterator, Sequence
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
+import httpx
+
 from nssf.peers.sbi import SbiClient
 from shared.http.app import JSON
 from shared.http.client import Unreachable, describe, retry_after
-from shared.wire.destinations import Allowed, parse_address, why_forbidden
+from shared.http.resolving import addresses_of
+from shared.wire.destinations import Allowed, why_forbidden
 
 _HEADERS = {"3gpp-Sbi-Callback": "Nnssf_NSSAIAvailability_Notification", "content-type": JSON}
 _AT_ONCE_PER_HOST = 16
 _SLOW_SECONDS = 0.2  # after this, a request no longer counts toward its host's limit
-_RESOLVE_SECONDS = 5
 _MAX_ANSWER = 64 * 1024
 
 
@@ -26,6 +27,7 @@ class DeliveryResult(NamedTuple):
     error: str = ""
     gone: bool = False
     retry_after: float = 0
+    moved_to: str | None = None  # after a 308
 
 
 class NotificationSender:
@@ -39,23 +41,22 @@ class NotificationSender:
     async def post(self, uri: str, body: bytes, allowed: Sequence[Allowed] | None) -> DeliveryResult:
         async def guard(url: str) -> Sequence[str]:
             # We connect to the addresses that were checked, so a second DNS answer cannot bypass the check.
-            addresses = [] if why_forbidden(url, allowed) or self._sbi.scp else await _resolve(url)
+            addresses = [] if why_forbidden(url, allowed) or self._sbi.scp else await addresses_of(url)
             if reason := why_forbidden(url, allowed, addresses):
                 raise Unreachable(f"the callback {reason}", sent=False)
             return addresses
 
+        moves: list[str] = []
         try:
             async with self._slot(urlsplit(uri).netloc):
                 response = await self._sbi.call(
-                    "POST", uri, body=body, headers=_HEADERS, guard=guard, limit=_MAX_ANSWER
+                    "POST", uri, body=body, headers=_HEADERS, guard=guard, limit=_MAX_ANSWER, on_moved=moves.append
                 )
         except Unreachable as error:
             return DeliveryResult(str(error))
         if response.is_success:
-            return DeliveryResult()
-        # A proxy on the way names itself in its own errors (TS 29.500 clause 6.10.8.2).
-        gone = response.status_code == 404 and not response.headers.get("server", "").startswith(("SCP-", "SEPP-"))
-        return DeliveryResult(f"it answered {describe(response)}", gone, retry_after(response) or 0)
+            return DeliveryResult(moved_to=moves[-1] if moves else None)
+        return DeliveryResult(f"it answered {describe(response)}", _is_gone(response), retry_after(response) or 0)
 
     @contextlib.asynccontextmanager
     async def _slot(self, host: str) -> AsyncIterator[None]:
@@ -85,13 +86,9 @@ class NotificationSender:
                 timer.cancel()
 
 
-async def _resolve(url: str) -> list[str]:
-    host = urlsplit(url).hostname or ""
-    if parse_address(host):
-        return []
-    try:
-        async with asyncio.timeout(_RESOLVE_SECONDS):
-            found = await asyncio.get_running_loop().getaddrinfo(host, None, type=socket.SOCK_STREAM)
-    except (OSError, UnicodeError):
-        raise Unreachable(f"the name {host} does not resolve", sent=False) from None
-    return list(dict.fromkeys(str(entry[4][0]) for entry in found))
+def _is_gone(response: httpx.Response) -> bool:
+    """Whether the subscriber says that it has no such subscription (TS 29.531 clause 6.2.7.3)."""
+    # A proxy on the way names itself in its own errors (TS 29.500 clause 6.10.8.2).
+    if response.headers.get("server", "").startswith(("SCP-", "SEPP-")):
+        return False
+    return response.status_code == 404 or describe(response).split(": ")[:2] == ["400", "RESOURCE_CONTEXT_NOT_FOUND"]

@@ -50,6 +50,11 @@ class ExtSnssai(SbiStruct, frozen=True):
     sd_ranges: NonEmpty[SdRange] = ()
     wildcard_sd: bool = False
 
+    def covers(self, snssai: Snssai) -> bool:
+        sd = int(snssai.sd or "ffffff", 16)  # TS 23.003 clause 28.4.2
+        in_range = any(int(each.start, 16) <= sd <= int(each.end, 16) for each in self.sd_ranges)
+        return self.sst == snssai.sst and (self.wildcard_sd or in_range or int(self.sd or "ffffff", 16) == sd)
+
 
 class NsagInfo(SbiStruct, frozen=True):
     """NSAG IDs with their slices, and the TAs where they hold."""
@@ -115,6 +120,13 @@ class NssfEventSubscriptionCreateData(SbiStruct, frozen=True):
     validity_time_sub_list: NonEmpty[Snssai] = ()
 
 
+class MitigationInfo(SbiStruct, frozen=True):
+    """The UEs that a replacement applies to while a slice is congested (TS 29.571)."""
+
+    perc_value_num_ues: Annotated[int, Meta(ge=0, le=100)] | None = None
+    new_ues_ind: bool = False
+
+
 class SnssaiReplaceInfo(SbiStruct, frozen=True):
     """The status of a slice, and its alternative if it is unavailable (TS 29.571)."""
 
@@ -123,6 +135,7 @@ class SnssaiReplaceInfo(SbiStruct, frozen=True):
     alt_snssai: Snssai | None = None
     ns_repl_termin_ind: str | None = None
     plmn_id: Plmn | None = None
+    mitigation_info: MitigationInfo | None = None
 
 
 def negotiated(theirs: str | None) -> AvailabilityFeature | None:

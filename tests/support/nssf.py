@@ -83,8 +83,8 @@ class Nssf(Process):
         info = {"snssaiToSubscribe": [], "nfType": "AMF", "nfId": AMF} | (subscribe_info or {})
         return self.subscribe(uri, *tacs, event=REPLACEMENT, nsrpSubscribeInfo=info, **members)
 
-    def switch(self, verb, name):
-        self.admin.post(f"/admin/v1/{verb}", json={"name": name}).raise_for_status()
+    def switch(self, verb, name, **members):
+        return self.admin.post(f"/admin/v1/{verb}", json={"name": name} | members).raise_for_status().json()
 
     def status(self):
         return self.admin.get("/admin/v1/status").raise_for_status().json()
@@ -104,7 +104,7 @@ class Nssf(Process):
         for amf in status["amfs"]:
             self.admin.delete(f"/admin/v1/reports/{amf['id']}")
         for entry in status["slices"]:
-            if entry["state"] == "disabled":
+            if entry["state"] == "disabled" or entry["decisions"]:
                 self.switch("enable", entry["name"])
             for instance in entry["instances"]:
                 if instance["disabled"]:

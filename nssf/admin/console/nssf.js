@@ -6,6 +6,7 @@ const CELLS = {
   available: ["available", "good"],
   restricted: ["restricted", "info"],
   partly: ["some TAs", "warn"],
+  "no-instance": ["no instance", "warn"],
   "no-amf": ["no AMF", "warn"],
   disabled: ["disabled", "bad"],
   dormant: ["out of window", ""],

@@ -58,7 +58,7 @@ def test_only_live_explain_knows_the_state(nssf):
         (["explain", "--tai", "001-01-100", "--requested", "1"], 2, "000100 if it is hex, or 000064 if it is decimal"),
         (["explain"], 2, "--requested: is missing"),
         (["explain", "nf-type=AMF"], 1, "the NSSF would answer 400 MANDATORY_QUERY_PARAM_MISSING"),
-        (["disable", "factroy"], 1, "did you mean factory?"),
+        (["disable", "factroy"], 1, "did you mean factory (2-000001)?"),
         (["disable", "--instance", "factory"], 1, "no instance named 'factory'"),
         (["drop-report", AMF], 1, "there is no report from"),
         (["init"], 1, "exists, and was left as it is"),
@@ -74,13 +74,13 @@ def test_disable_enable_status_and_drop_report(nssf):
         return " ".join(nssf_command(*words, "-c", nssf.path).stdout.split())
 
     nssf.report({1: ["1"]})
-    assert output("disable", "factory") == "slice factory is now disabled"
-    assert output("disable", "factory") == "slice factory was already disabled"
-    assert output("disable", "video-1") == "instance video-1 is now disabled"
+    assert output("disable", "factory") == "slice factory (2-000001) is now disabled; its alternative is broadband (1)"
+    assert output("disable", "2-000001").startswith("slice factory (2-000001) was already disabled")
+    assert output("disable", "video-1").startswith("instance video-1 is now disabled slice video (1-010203) has no")
     assert "video-1 (disabled) factory 2-000001 disabled" in output("status")
     assert f"{AMF} 001-01-02-001 1 broadband" in output("status")
     assert 'audit: disabled by="operator at 127.0.0.1" slice=factory' in nssf.output()
-    assert output("enable", "factory") == "slice factory is now enabled"
+    assert output("enable", "factory") == "slice factory (2-000001) is now enabled"
     output("drop-report", AMF.upper())
     assert json.loads(output("status", "--json"))["amfs"] == []
 

@@ -186,3 +186,15 @@ async def test_mutual_tls_both_ways(tmp_path, authority, engine):
         await eventually(trusted.bodies)
         await eventually(lambda: "certificate is not trusted" in str(nssf.status()["subscriptions"]))
         assert not stranger.seen
+
+
+async def test_an_amf_that_only_its_token_names_is_not_notified_of_its_own_update(guarded, peer):
+    """TS 29.531 clause 5.3.2.5.1."""
+    own, other = bearer(), bearer(sub=OTHER_AMF)
+    made = [(guarded.subscribe(f"{peer.url}/{path}", 0x777, headers=who), who) for path, who in enumerate((own, other))]
+    guarded.report({0x777: ["1"]}, headers=own).raise_for_status()
+    await eventually(lambda: peer.seen and guarded.is_settled())
+    for response, who in made:
+        guarded.http.delete(response.headers["location"], headers=who).raise_for_status()
+    guarded.http.delete(f"{AVAILABILITY}/{AMF}", headers=own).raise_for_status()
+    assert [each.path for each in peer.seen] == ["/1"]

@@ -1,7 +1,9 @@
 from datetime import UTC, datetime, timedelta
 
+import pytest
+
 from tests.support.mock_nf import MockNf
-from tests.support.nssf import ALL_FEATURES, AVAILABILITY, STATUS, Nssf, by_tac, supported, tac_range
+from tests.support.nssf import ALL_FEATURES, AVAILABILITY, STATUS, Nssf, by_tac, sample_network, supported, tac_range
 from tests.support.openapi import assert_fits, needs_openapi
 from tests.support.queries import AMF, OTHER_AMF, snssai
 from tests.support.waiting import eventually
@@ -107,7 +109,8 @@ async def test_a_new_subscriber_is_notified_of_what_is_in_force(nssf, peer):
     nssf.follow_replacements(peer.url, additionalEvents=[INSTANCES["event"]], nsiunSubscribeInfo=only_sensors)
     body = await nth(peer, 1)
     assert_fits(body, "TS29531_Nnssf_NSSAIAvailability", "NssfEventNotification")
-    assert (body["altNssai"], body["unavailableNsiList"]) == ([FACTORY_DOWN], ["sensors-north"])
+    no_instance = {"snssai": snssai("1-010203"), "status": "UNAVAILABLE"}
+    assert (body["altNssai"], body["unavailableNsiList"]) == ([no_instance, FACTORY_DOWN], ["sensors-north"])
 
 
 async def test_a_subscriber_that_was_down_gets_the_latest_merged(nssf, peer):
@@ -191,3 +194,47 @@ async def test_changes_of_the_file_and_of_the_clock(tmp_path, peer):
         await eventually(lambda: by_tac(peer.bodies("/status")[-1]) == {ELSEWHERE: ["1", "1-010203"]})
     for body in peer.bodies():
         assert_fits(body, "TS29531_Nnssf_NSSAIAvailability", "NssfEventNotification")
+
+
+async def test_an_amf_that_only_its_user_agent_names_is_not_notified_of_its_own_update(nssf, peer):
+    """TS 29.531 clause 5.3.2.5.1, with the User-Agent of TS 29.500 clause 5.2.2.2."""
+    nssf.subscribe(f"{peer.url}/own", ELSEWHERE, headers={"user-agent": f"AMF-{AMF.upper()} amf.example"})
+    nssf.subscribe(f"{peer.url}/other", ELSEWHERE, headers={"user-agent": f"AMF-{OTHER_AMF}"})
+    nssf.report({ELSEWHERE: ["1"]})
+    assert by_tac(await nth(peer, 1, "/other")) == {ELSEWHERE: ["1"]}
+    nssf.report({ELSEWHERE: ["1-010203"]}, OTHER_AMF)
+    assert by_tac(await nth(peer, 1, "/own")) == {ELSEWHERE: ["1", "1-010203"]}
+
+
+@pytest.mark.parametrize(("cause", "ends"), [("RESOURCE_CONTEXT_NOT_FOUND", True), ("INVALID_MSG_FORMAT", False)])
+async def test_a_400_ends_the_subscription_if_the_subscriber_has_no_context(nssf, peer, cause, ends):
+    """TS 29.531 clause 6.2.7.3."""
+    peer.answer = lambda _: (400, {"status": 400, "cause": cause})
+    nssf.subscribe(peer.url, ELSEWHERE)
+    nssf.switch("disable", "video", wait=30)
+    assert [each["state"] for each in nssf.status()["subscriptions"]] == ([] if ends else ["failing"])
+
+
+@pytest.mark.parametrize(("status", "second"), [(307, ["/old", "/new"]), (308, ["/new"])])
+def test_only_a_permanent_redirection_is_remembered(nssf, peer, status, second):
+    """TS 29.531 clause 6.2.5.2.3.1."""
+    peer.answer = lambda seen: (status, None, {"location": "/new"}) if seen.path == "/old" else 204
+    location = nssf.subscribe(f"{peer.url}/old", ELSEWHERE).headers["location"]
+    nssf.switch("disable", "video", wait=30)
+    nssf.patch(location, {"op": "add", "path": "/expiry", "value": "2999-01-01T00:00:00Z"}).raise_for_status()
+    nssf.switch("enable", "video", wait=30)
+    nssf.patch(location, {"op": "add", "path": "/nfNssaiAvailabilityUri", "value": f"{peer.url}/third"})
+    nssf.switch("disable", "video", wait=30)
+    assert [each.path for each in peer.seen] == ["/old", "/new", *second, "/third"]
+    assert nssf.output().count(f"subscription changed by=127.0.0.1 subscription={location[-32:]}") == 1
+
+
+async def test_a_new_subscriber_to_validity_times_is_told_the_current_windows(tmp_path, peer):
+    """TS 29.531 clause 5.3.2.5.1: only a notification can carry them."""
+    network, window = sample_network(), {"start": "2020-01-01T00:00:00Z", "end": "2999-01-01T00:00:00Z"}
+    network["slices"]["video"]["windows"] = [window]
+    with Nssf(tmp_path, network) as nssf:
+        slices = [snssai("1"), snssai("1-010203")]
+        nssf.subscribe(peer.url, event="SNSSAI_VALIDITY_TIME_REPORT", validityTimeSubList=slices)
+        times = [{"recurTimeWindow": {"startTime": window["start"], "endTime": window["end"]}}]
+        assert (await nth(peer, 1))["nssaiValidityTimeInfoList"] == {"1-010203": times}

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.commands import run
-from tests.support.nssf import ALL_FEATURES, AVAILABILITY, Nssf, by_tac, refusal, supported
+from tests.support.nssf import ALL_FEATURES, AVAILABILITY, Nssf, by_tac, refusal, sample_network, supported
 from tests.support.queries import AMF, OTHER_AMF
 from tests.support.waiting import eventually
 
@@ -114,7 +114,10 @@ async def test_replicas_outlast_one_being_killed_and_the_database_restarting(tmp
 def test_a_store_of_release_1_opens_whole(tmp_path):
     with closing(sqlite3.connect(tmp_path / "nssf.db")) as database:
         database.executescript(Path(__file__).with_name("store-1.sql").read_text())
-    with Nssf(tmp_path) as nssf:
+    network = sample_network()
+    # Without a second instance the slice would now be out of service, which release 1 did not notify.
+    network["slices"]["video"]["instances"].append({"id": "video-2", "nrf": "http://127.0.0.10:7777"})
+    with Nssf(tmp_path, network) as nssf:
         status = nssf.status()
         assert [(amf["id"], amf["slices"]) for amf in status["amfs"]] == [(AMF, ["broadband", "sensors"])]
         assert [each["name"] for each in status["slices"] if each["state"] == "disabled"] == ["factory"]

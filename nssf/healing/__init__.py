@@ -1,0 +1,1 @@
+"""The rules of self-healing: which instances are dead, and which slices are congested. Pure."""

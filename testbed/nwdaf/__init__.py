@@ -1,0 +1,1 @@
+"""A mock NWDAF, which reports the load that it is told to."""
