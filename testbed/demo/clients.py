@@ -10,11 +10,14 @@ from nssf.admin.views import NssfStatus
 from nssf.selection.explanation import Explanation
 from nssf.selection.shorthand import QueryShorthand
 from nssf.services.switches import SwitchRequest, SwitchResult
+from nssf.wire.discovery import SmfSearchResult
 from shared.http.client import HttpClient
+from shared.wire.identifiers import Snssai
 from snsce.client import Client, Credentials
 from testbed.demo.amf import DemoAmf
 from testbed.demo.answers import read
 from testbed.demo.servers import DemoEndpoints
+from testbed.demo.smfs import SEARCH
 from ursp.wire.route_selection import RouteSelectionRule
 
 Value = TypeVar("Value")
@@ -60,6 +63,11 @@ class DemoClients:
                 traffic = ", ".join(rule.traffic.domain_descs) if rule.traffic else "all traffic"
                 return RuleSummary(traffic, str(route.snssai), route.dnn)
         return None
+
+    async def has_smf(self, nrf: str, snssai: str) -> bool:
+        url = f"{nrf}{SEARCH}?target-nf-type=SMF&requester-nf-type=AMF"
+        found = read(await self._http.request("GET", url), SmfSearchResult)
+        return any(smf.serves(Snssai.parse(snssai)) for smf in found.nf_instances or ())
 
     async def explain(self, shorthand: QueryShorthand) -> Explanation:
         return await self._admin("POST", "explain", Explanation, shorthand)

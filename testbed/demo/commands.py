@@ -18,6 +18,7 @@ def demo() -> None:
     """Start the NSSF, the SNSCE server and the mock core, show what they do, and stop them.
 
     It uses free loopback ports and a temporary folder. Exits 1 if any answer is wrong.
+    If OPEN5GS_BIN names the folder of Open5GS's programs, its NRF and SMF take the place of two mocks.
 
     \b
     Example:
@@ -46,10 +47,11 @@ async def _demo() -> None:
     click.echo("Starting the NSSF, the SNSCE server and a mock core (NEF, PCF, token issuer) on loopback")
     async with running(usual_ports=False) as servers:
         from testbed.demo.clients import open_clients
-        from testbed.demo.scenarios import run_scenarios
+        from testbed.demo.scenarios import run_scenarios, self_healing
 
         async with open_clients(servers.endpoints) as clients:
             await run_scenarios(clients)
+            await self_healing(clients, servers.smfs)
     click.echo("\nEvery answer was as expected. To try it yourself: testbed up")
 
 

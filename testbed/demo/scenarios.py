@@ -1,6 +1,7 @@
 """What the demo shows. Each line is printed from an answer, once that answer has been checked."""
 
 import functools
+import time
 
 import click
 
@@ -8,8 +9,9 @@ from nssf.selection.shorthand import QueryShorthand
 from snsce.client import Client, Refused
 from testbed.demo.answers import WrongAnswer, expect, expect_soon
 from testbed.demo.clients import DemoClients, RuleSummary
+from testbed.demo.servers import BROADBAND, FACTORY, VIDEO
+from testbed.demo.smfs import SmfPool
 
-BROADBAND, FACTORY, VIDEO = "1", "2-000001", "1-00000a"
 GPSIS = {"robot-1": "msisdn-15550100001", "robot-2": "msisdn-15550100002"}
 DEFAULT_RULE = RuleSummary("all traffic", BROADBAND)
 ON_FACTORY = RuleSummary("robots.example.com", FACTORY, "factory")
@@ -71,6 +73,28 @@ async def outage(clients: DemoClients) -> None:
         await _switch(clients, "enable", f"{FACTORY} is AVAILABLE", ON_FACTORY)
 
 
+async def self_healing(clients: DemoClients, smfs: SmfPool) -> None:
+    async def until_the_nrf_knows(running: bool) -> float:
+        await expect_soon(
+            "the factory's SMF at the NRF", functools.partial(clients.has_smf, smfs.nrf, FACTORY), running
+        )
+        return time.monotonic()
+
+    async with clients.amf.subscribed():
+        _heading(f"7. The factory slice's SMF stops, and no operator acts (the NRF is {smfs.name})")
+        await until_the_nrf_knows(True)
+        await smfs.stop(FACTORY)
+        known = await until_the_nrf_knows(False)
+        await _show_replacement(clients, f"{FACTORY} is UNAVAILABLE, use {BROADBAND}", ON_BROADBAND)
+        _line("took", f"{time.monotonic() - known:.1f} s from when the NRF knew")
+        [factory] = [each for each in (await clients.status()).slices if each.snssai == FACTORY]
+        _line("why", expect("the failure", factory.instances[0].failure, "its NRF has no SMF for the slice"))
+        _heading("8. The SMF starts again, and the slice returns once it has stayed healthy")
+        await smfs.start(FACTORY)
+        await until_the_nrf_knows(True)
+        await _show_replacement(clients, f"{FACTORY} is AVAILABLE", ON_FACTORY)
+
+
 async def _move_to_factory(client: Client, ue: str) -> None:
     async def states() -> list[str]:
         return [each.state for each in (await client.status(ue)).ues]
@@ -84,6 +108,10 @@ async def _move_to_factory(client: Client, ue: str) -> None:
 
 async def _switch(clients: DemoClients, verb: str, replacement: str, rule: RuleSummary) -> None:
     await clients.switch(verb, "factory")
+    await _show_replacement(clients, replacement, rule)
+
+
+async def _show_replacement(clients: DemoClients, replacement: str, rule: RuleSummary) -> None:
     _line("AMF is told", await expect_soon("the AMF's latest news", clients.amf.latest_replacement, replacement))
     for ue, gpsi in GPSIS.items():
         _line(f"URSP {ue}", await expect_soon(f"{ue}'s rule", functools.partial(clients.first_rule, gpsi), rule))

@@ -1,6 +1,7 @@
 """The NSSF, the SNSCE server and the mock core, as processes on loopback with their files in a temporary folder."""
 
 import contextlib
+import re
 import secrets
 import tempfile
 from collections.abc import AsyncIterator, Mapping
@@ -9,8 +10,10 @@ from importlib import resources
 from pathlib import Path
 from string import Template
 
+from testbed.demo.smfs import SmfPool, running_smfs
 from testbed.processes import Process, free_address, side_by_side
 
+BROADBAND, FACTORY, VIDEO = "1", "2-000001", "1-00000a"
 USUAL_PORTS = {
     "NSSF_LISTEN": 7777,
     "NSSF_ADMIN": 7778,
@@ -46,6 +49,7 @@ class DemoServers:
     endpoints: DemoEndpoints
     file: Path
     processes: list[Process]
+    smfs: SmfPool
 
 
 @contextlib.asynccontextmanager
@@ -62,10 +66,11 @@ async def running(*, usual_ports: bool) -> AsyncIterator[DemoServers]:
         ace=f"coaps://{at['ACE_LISTEN']}/token",
         secret=secrets.token_hex(16),
     )
-    with tempfile.TemporaryDirectory(prefix="sliceplane-") as name:
-        folder = Path(name)
+    async with contextlib.AsyncExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sliceplane-")))
+        smfs = await stack.enter_async_context(running_smfs(folder, (BROADBAND, FACTORY, VIDEO)))
         file = folder / "network.yaml"
-        file.write_text(_network(at, endpoints))
+        file.write_text(_self_healing(_network(at, endpoints), smfs.nrf))
         own_secret = {"TESTBED_SECRET": endpoints.secret}  # in place of one that the shell kept from an earlier run
         processes = [
             Process(["testbed", "core", "-c", file], at["CORE_LISTEN"], folder / "core.log", own_secret),
@@ -73,7 +78,13 @@ async def running(*, usual_ports: bool) -> AsyncIterator[DemoServers]:
             Process(["snsce", "serve", "-c", file], at["SNSCE_LISTEN"], folder / "snsce.log"),
         ]
         async with side_by_side(processes):
-            yield DemoServers(endpoints, file, processes)
+            yield DemoServers(endpoints, file, processes, smfs)
+
+
+def _self_healing(network: str, nrf: str) -> str:
+    """Compose reads the same file but has no NRF to watch, so self-healing is switched on here."""
+    at_one_nrf = re.sub(r"http://nrf[a-z.]*\.example:7777", nrf, network)
+    return at_one_nrf.replace("\nnssf:\n", "\nnssf:\n  self_healing: {recover_after: 2}\n")
 
 
 def _network(listeners: Mapping[str, object], endpoints: DemoEndpoints) -> str:

@@ -49,7 +49,7 @@ class Job(subprocess.Popen):
             stderr=subprocess.PIPE,
             text=True,
             cwd=self.folder,
-            env=os.environ | {"TMPDIR": str(self.folder)} | environment,
+            env=os.environ | {"TMPDIR": str(self.folder), "OPEN5GS_BIN": ""} | environment,
             process_group=0,
         )
 
@@ -85,11 +85,25 @@ def test_the_demo_passes_whatever_the_shell_holds(tmp_path):
         "URSP after +robots.example.com -> slice 2-000001",
         "answer +403",
         "AMF is told +2-000001 is UNAVAILABLE",
+        "SMF stops",
+        "AMF is told +2-000001 is UNAVAILABLE, use 1",
+        "URSP robot-2 +robots.example.com -> slice 1\n",
+        "why +its NRF has no SMF for the slice",
+        "AMF is told +2-000001 is AVAILABLE",
         "Every answer was as expected",
     ]
     assert re.search(".*".join(story), output, re.DOTALL), output
     readme = (Path(__file__).parents[2] / "README.md").read_text()
     assert re.search("```text\n(.*?)```", readme, re.DOTALL)[1] in output
+
+
+@pytest.mark.open5gs
+@pytest.mark.skipif(not os.environ.get("OPEN5GS_BIN"), reason="set OPEN5GS_BIN to the folder of Open5GS's NRF and SMF")
+def test_the_demo_heals_a_slice_whose_real_smf_stops(tmp_path):
+    with Job("demo", tmp_path, OPEN5GS_BIN=os.environ["OPEN5GS_BIN"]) as demo:
+        code, output, errors = demo.finish()
+    assert (code, errors) == (0, "")
+    assert re.search("the NRF is Open5GS's.*is UNAVAILABLE.*-> slice 1\n.*no SMF.*is AVAILABLE", output, re.DOTALL)
 
 
 def test_a_wrong_answer_fails_the_demo(tmp_path):
@@ -132,7 +146,8 @@ def test_what_up_prints_can_be_pasted_and_ctrl_c_is_clean(tmp_path):
         os.killpg(up.pid, signal.SIGINT)
         assert up.finish() == (0, "", "")
 
-    assert (pasted.returncode, pasted.stderr) == (0, "")
+    assert pasted.returncode == 0
+    assert re.fullmatch("warning: no AMF is subscribed, .*\n", pasted.stderr)
     *_, selection, why, moved, policy, device, disabled, enabled = pasted.stdout.split("---\n")
     assert json.loads(selection)["allowedNssaiList"][0]["allowedSnssaiList"][0]["allowedSnssai"] == {"sst": 1}
     assert "offered in stadium" in why
