@@ -17,6 +17,7 @@ _PARTS = {
     "hypercorn": "selection",
     "large": "selection",
     "notification": "notification",
+    "growth": "growth",
     "adaptation": "adaptation",
     "oscore": "adaptation",
     "delivery": "delivery",
