@@ -50,6 +50,7 @@ class SnsceState:
         self.notifications_waiting = Counter[tuple[str, str]]()  # by service and configuration
         self._root = file.snsce.root
         self._has_replicas = not isinstance(file.snsce.store, Path)
+        self._rewinds = store.rewinds
         self._follows = file.snsce.nssf is not None
         self._by_service = {table: defaultdict[str, dict[str, Any]](dict) for table in tables.BY_SERVICE}
         self._targets: dict[tuple[str, str], str] = {}  # by service and subscription ID
@@ -146,7 +147,9 @@ class SnsceState:
     def _check_whole(self) -> None:
         """Every store has an identity. Acting on one without it could withdraw guidance that is still wanted."""
         if tables.SINGLE_ROW not in self.store.rows(tables.IDENTITY):
-            raise StoreUnavailable(f"the store {self.store.name} is incomplete; finish restoring it")
+            raise StoreUnavailable(
+                f"the store {self.store.name} is incomplete; finish restoring it, or start with a new one"
+            )
 
     def _service(self, service_id: str) -> ValService:
         ues, groups = self.rows(tables.FLEET_UES, service_id), self.rows(tables.FLEET_GROUPS, service_id)
@@ -168,7 +171,10 @@ class SnsceState:
             affected = assignments.naming(gpsis) | names[tables.CONFIGURATIONS]
             for listener in self.status_listeners:
                 listener(service_id, affected)
-        if tables.NSSF_SUBSCRIPTION in changed:
+        if self._rewinds != self.store.rewinds:
+            self._rewinds = self.store.rewinds
+            self.announce_policy(self.service_ids)
+        elif tables.NSSF_SUBSCRIPTION in changed:
             self.announce_policy(self.assignments)
 
     def _index(self, changed: Changed) -> Mapping[str, Mapping[Table[Any], Set[str]]]:

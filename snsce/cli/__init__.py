@@ -7,7 +7,7 @@ from shared.cli.admin import health_command, reload_command
 from shared.cli.files import check_command, init_command, schema_command
 from shared.cli.program import program
 from shared.cli.server import serve_command
-from shared.cli.store import copy_store_command
+from shared.cli.store import backup_command, copy_store_command, restore_command
 from shared.reloading import Reloader
 from snsce.cli import adapt, fleet, status
 from snsce.cli.definition import SNSCE
@@ -43,6 +43,8 @@ for command in (
     fleet.ue,
     fleet.group,
     adapt.adapt,
+    backup_command(SNSCE),
+    restore_command(SNSCE),
     copy_store_command,
 ):
     main.add_command(command)

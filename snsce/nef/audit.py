@@ -35,6 +35,7 @@ class Auditor:
         self._nef = nef
         self._migration = migration
         self._scanned_at = -math.inf
+        self._rewinds = defaultdict[str, int](int)  # of the store, at each service's last audit
         # Subscriptions made under an earlier URL are moved, once. Replicas that name no URL each have their own.
         settings = state.file.snsce
         self._moving = set(state.service_ids) if settings.url or isinstance(settings.store, Path) else set()
@@ -57,8 +58,10 @@ class Auditor:
     async def audit_if_needed(self, service_id: str) -> bool:
         """Makes sure that the records can be trusted, and says whether that took an audit. Needs the service's lock."""
         await self._migration.check()
-        if needed := self._state.sync_marker(service_id).needs_audit:
+        rewinds = self._state.store.rewinds  # after a restore or a failover, the records are older than the NEF
+        if needed := self._state.sync_marker(service_id).needs_audit or self._rewinds[service_id] != rewinds:
             await self.audit(service_id)
+            self._rewinds[service_id] = rewinds
         return needed
 
     async def audit(self, service_id: str) -> None:

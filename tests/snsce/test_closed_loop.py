@@ -129,3 +129,19 @@ async def test_tokens_can_come_from_an_nrf_in_the_form_of_ts_29_510(start):
         "scope": "nnssf-nssaiavailability",
     }
     assert (subscribed.headers["authorization"], subscribed.json["nsrpSubscribeInfo"]["nfId"]) == ("Bearer granted", af)
+
+
+async def test_the_real_nssf_moves_a_share_of_the_ues_of_a_congested_slice(start, tmp_path):
+    def moved():
+        return sum(snssai == BROADBAND for _, snssai in server.guidance())
+
+    with Nssf(tmp_path, dict(NETWORK)) as nssf:
+        server = start(nssf={"url": nssf.url})
+        server.put("one", adaptation(FACTORY, 3, 5))  # a share of 61% takes the first, and 62% both
+        assert run("nssf", "congest", "-c", nssf.path, "factory", "--share", "61").returncode == 0
+        await eventually(moved)
+        await eventually(lambda: server.states("one") == ["delivered"] * 2)
+        assert server.guidance() == on(BROADBAND, 3) + on(FACTORY, 5)
+        assert run("nssf", "enable", "-c", nssf.path, "factory").returncode == 0
+        await eventually(lambda: not moved())
+        server.process.kill()

@@ -95,3 +95,14 @@ async def test_replicas_share_the_fleet_and_one_at_a_time_sends_webhooks(start, 
         leader.process.kill()
         assert other.put("two", adaptation(BROADBAND, 7)).status_code == 200
         await eventually(lambda: told()[-1] == "superseded")
+
+
+async def test_a_restore_under_a_running_server_brings_the_nef_to_the_restored_state(start, postgres_url, tmp_path):
+    server, backup = start(store=postgres_url, nef={"audit": 3600}), tmp_path / "backup.db"
+    server.put("kept", adaptation(FACTORY, 1))
+    assert run("snsce", "backup", "-c", server.file, backup).returncode == 0
+    server.put("later", adaptation(BROADBAND, 1, 2))
+    restored = run("snsce", "restore", "-c", server.file, backup)
+    assert restored.returncode == 0, restored.stderr
+    await eventually(lambda: server.guidance() == on(FACTORY, 1))
+    assert server.names() == ["kept"]
