@@ -142,7 +142,7 @@ class FunctionConfig:
     # An NSSF like free5GC's: it answers 403 only in these TAs, and only for a slice that the PLMN lacks. After any
     # other answer with no instance the AMF uses its own NRF. None: it refuses every slice that it cannot place.
     refuses_only_in: AreaEntries | None = None
-    # An SD-Core function, whose own file does not hold its slices.
+    # It follows SD-Core's web console, so its own file does not tell its slices.
     is_from_web_console: bool = False
     # An SMF: the slices and DNNs for which it has a UPF or addresses.
     user_plane: SliceList | None = None
@@ -152,9 +152,10 @@ class FunctionConfig:
         return self.slices.entries if self.slices else ()
 
     def entries_for(self, snssai: Located[Snssai]) -> list[SliceEntry]:
-        return [entry for entry in self.entries if entry.snssai.matches(snssai) or self._ignores_sd(entry, snssai)]
+        return [entry for entry in self.entries if self.takes(entry.snssai.value, snssai.value)]
 
-    def _ignores_sd(self, entry: SliceEntry, snssai: Located[Snssai]) -> bool:
-        ours, theirs = entry.snssai.value, snssai.value
-        limit = self.program.nssf_ignores_sd_below if self.role is Role.NSSF else 0
-        return bool(ours and theirs and ours.sst == theirs.sst < limit)
+    def takes(self, written: Snssai | None, wanted: Snssai | None) -> bool:
+        """Whether an S-NSSAI of its file stands for the wanted one."""
+        if written is None or wanted is None or written == wanted:
+            return True
+        return self.role is Role.NSSF and written.sst == wanted.sst < self.program.nssf_ignores_sd_below

@@ -30,7 +30,7 @@ def tables(diagnosis: Diagnosis) -> Iterator[Table]:
         part = snssais[start : start + _SLICES_IN_A_TABLE]
         yield (
             ["FILE", "ROLE", *map(str, part)],
-            [[str(each.path), each.role, *(_mark(each, has.get(one)) for one in part)] for each, has in rows],
+            [[str(each.path), each.role, *(_mark(each, one, has) for one in part)] for each, has in rows],
         )
 
 
@@ -55,9 +55,9 @@ def _slices(config: FunctionConfig) -> dict[Snssai, Located[Snssai]]:
     return found
 
 
-def _mark(config: FunctionConfig, snssai: Located[Snssai] | None) -> str:
-    if snssai:
-        return f"line {snssai.line}"
+def _mark(config: FunctionConfig, snssai: Snssai, written: dict[Snssai, Located[Snssai]]) -> str:
+    if found := written.get(snssai) or next((each for key, each in written.items() if config.takes(key, snssai)), None):
+        return f"line {found.line}"
     if config.is_from_web_console or any(entry.snssai.value is None for entry in config.entries):
         return "?"
     return "-" if config.slices or config.role is Role.UE else "any"

@@ -27,6 +27,9 @@ from shared.wire.identifiers import Plmn
 
 
 def read(root: SourceEntry, findings: list[Finding]) -> Iterator[FunctionConfig]:
+    if root["nssf"].has("webui"):
+        yield ValueReader(root, SLICEPLANE, Role.NSSF, findings).config(is_from_web_console=True)
+        return
     if not isinstance(root.node, MappingNode) or not (root.has("plmns") and root.has("slices")):
         return
     common = MappingNode(root.line, [pair for pair in root.node.pairs if pair[0].text not in SERVER_SECTIONS])

@@ -82,7 +82,7 @@ def _is_true(entry: SourceEntry) -> bool:
 def _is_standalone(root: SourceEntry) -> bool:
     """By default the UE has one LTE carrier and no NR carrier."""
     lte, nr = (root[section]["nof_carriers"] for section in ("rat.eutra", "rat.nr"))
-    return bool(lte and nr) and lte.text == "0" and nr.text != "0"
+    return bool(lte and nr) and lte.text.strip('"') == "0" and nr.text.strip('"') != "0"
 
 
 def _ue(root: SourceEntry, values: ValueReader) -> FunctionConfig:

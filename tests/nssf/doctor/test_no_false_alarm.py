@@ -105,3 +105,12 @@ def test_open5gs_before_2_7(folder, tmp_path):
     assert files.titles("mismatch") == ["S-NSSAI 2-000010 is missing from the NSSF"]
     files.edit("smf.yaml", "127.0.0.30", "127.0.0.10")
     assert files.titles("mismatch") == []
+
+
+@pytest.mark.parametrize("setting", ["compat: {ignore_sd: true}", "webui: http://127.0.0.1:5001"])
+def test_a_setting_of_ours_that_makes_up_for_a_missing_slice(folder, setting):
+    files = folder("ours")
+    files.edit("network.yaml", "2-000010", "2")
+    assert files.titles("mismatch") == ["S-NSSAI 2-000010 is missing from the NSSF"]
+    files.edit("network.yaml", "nssf:\n", f"nssf:\n  {setting}\n")
+    assert files.titles("mismatch") == []
