@@ -4,7 +4,7 @@ from shared.http.client import HttpClient
 from shared.tokens.bearer import bearer_token, insufficient_scope
 from shared.tokens.provider import IdentityProvider
 from shared.wire.problem import Problem
-from ursp.services.subscriptions import AfIdentity
+from ursp.services.subscriptions import RequestingAf
 from ursp.settings import AfAuth
 
 
@@ -21,9 +21,9 @@ class AfAuthenticator:
         previous = self._trusted[1] if self._trusted else None
         self._trusted = (settings, IdentityProvider(settings, self._http, previous)) if settings else None
 
-    async def identify(self, af_id: str, authorization: str | None) -> AfIdentity:
+    async def identify(self, af_id: str, authorization: str | None) -> RequestingAf:
         if not self._trusted:
-            return AfIdentity(af_id)
+            return RequestingAf(af_id)
         settings, provider = self._trusted
         if (token := bearer_token(authorization)) is None:
             raise Problem(
@@ -32,4 +32,4 @@ class AfAuthenticator:
         client, _, scopes = await provider.holder(token)
         if settings.scope and scopes and settings.scope not in scopes:
             raise insufficient_scope(f"the token lacks the scope {settings.scope}")
-        return AfIdentity(af_id, client)
+        return RequestingAf(af_id, client)

@@ -13,7 +13,7 @@ from ursp import metrics
 from ursp.api.authentication import AfAuthenticator
 from ursp.rules.subscriptions import patched, replaced
 from ursp.services.replies import CALLBACK_PATH, ReplyReceiver
-from ursp.services.subscriptions import AfIdentity, GuidanceService
+from ursp.services.subscriptions import GuidanceService, RequestingAf
 from ursp.wire.service_parameter import API_NAME, ServiceParameterData
 
 _MERGE_PATCH = "application/merge-patch+json"
@@ -26,7 +26,7 @@ def subscription_routes(
     """`own_url` gives the root of new subscriptions' links; without one, that of the request is used."""
     routes = Blueprint("subscriptions", __name__, url_prefix=f"/{API_NAME}/v1/<af_id>/subscriptions")
 
-    async def identify(af_id: str) -> AfIdentity:
+    async def identify(af_id: str) -> RequestingAf:
         if len(af_id) > _MAX_AF_ID:
             raise bad_input("MANDATORY_IE_INCORRECT", "{afId}", f"is longer than {_MAX_AF_ID} characters")
         return await authenticator.identify(af_id, request.headers.get("authorization"))

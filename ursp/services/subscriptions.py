@@ -21,7 +21,7 @@ from ursp.state.writer import BatchWriter
 from ursp.wire.service_parameter import ServiceParameterData
 
 
-class AfIdentity(NamedTuple):
+class RequestingAf(NamedTuple):
     """Who is asking: the AF ID in the path, and the client that the token names, if tokens are required."""
 
     af_id: str
@@ -43,16 +43,16 @@ class GuidanceService:
         self._writer = writer
         self._directory = directory
 
-    async def find(self, af: AfIdentity, gpsis: Collection[str]) -> list[ServiceParameterData]:
+    async def find(self, af: RequestingAf, gpsis: Collection[str]) -> list[ServiceParameterData]:
         await self._refresh()
         owned = filter(af.owns, self._index.subscriptions.values())
         return [subscription.data for subscription in owned if not gpsis or subscription.data.gpsi in gpsis]
 
-    async def get(self, af: AfIdentity, subscription_id: str) -> ServiceParameterData:
+    async def get(self, af: RequestingAf, subscription_id: str) -> ServiceParameterData:
         await self._refresh()
         return self._held(af, subscription_id).data
 
-    async def create(self, af: AfIdentity, asked: ServiceParameterData, collection_url: str) -> ServiceParameterData:
+    async def create(self, af: RequestingAf, asked: ServiceParameterData, collection_url: str) -> ServiceParameterData:
         subscription_id = secrets.token_hex(12)
         data = created(asked, f"{collection_url}/{subscription_id}")
         subscription = GuidanceRecord(af.af_id, data, time.time(), owner=af.client, supi=await self._resolve(data))
@@ -68,7 +68,7 @@ class GuidanceService:
         return data
 
     async def update(
-        self, af: AfIdentity, subscription_id: str, change: Callable[[ServiceParameterData], ServiceParameterData]
+        self, af: RequestingAf, subscription_id: str, change: Callable[[ServiceParameterData], ServiceParameterData]
     ) -> ServiceParameterData:
         def stage(write: Transaction) -> ServiceParameterData:
             held = self._held(af, subscription_id)
@@ -80,7 +80,7 @@ class GuidanceService:
         audit("updated", str(af), subscription=subscription_id, target=_target(data))
         return data
 
-    async def delete(self, af: AfIdentity, subscription_id: str) -> None:
+    async def delete(self, af: RequestingAf, subscription_id: str) -> None:
         def stage(write: Transaction) -> ServiceParameterData:
             data = self._held(af, subscription_id).data
             write.delete(SUBSCRIPTIONS, subscription_id)
@@ -94,13 +94,13 @@ class GuidanceService:
         with contextlib.suppress(StoreUnavailable):
             await self._index.store.refresh()
 
-    def _held(self, af: AfIdentity, subscription_id: str) -> GuidanceRecord:
+    def _held(self, af: RequestingAf, subscription_id: str) -> GuidanceRecord:
         held = self._index.subscriptions.get(subscription_id)
         if not held or not af.owns(held):
             raise no_such_subscription()
         return held
 
-    async def _keys(self, af: AfIdentity, subscription_id: str) -> list[str]:
+    async def _keys(self, af: RequestingAf, subscription_id: str) -> list[str]:
         if subscription_id not in self._index.subscriptions:
             await self._index.store.refresh()
         return [subscription_id, *self._index.targets(self._held(af, subscription_id)).values()]
