@@ -7,6 +7,7 @@ import sqlite3
 from pathlib import Path
 
 import httpx
+import pytest
 
 from tests.support.ursp import BROADBAND, DELIVERED, MATCH_ALL, DeviceHandle, many_domains
 from tests.support.waiting import eventually
@@ -90,6 +91,28 @@ async def test_any_replica_takes_requests_and_answers_and_one_sends(rig, device,
             rig.http.put(link, json=device.guidance(snssai=BROADBAND)).raise_for_status()
             await other.in_step(device)
             assert len(device["commands"]) == 2
+
+
+@pytest.mark.parametrize("running", [True, False])
+async def test_after_a_restore_devices_hold_what_the_backup_wants(rig, device, tmp_path, running):
+    later = rig.device()
+    with rig.server(tmp_path, timers=PATIENT) as server:
+        server.subscribe(device.guidance())
+        await device.reported()
+        before = device["sections"]
+        assert server.run("backup", tmp_path / "backup.db").returncode == 0
+        for each in (device, later):
+            server.subscribe(each.guidance(many_domains(30)))
+            assert len((await server.in_step(each))["sections"]) == 2
+        if not running:
+            server.stop()
+        assert server.run("restore", tmp_path / "backup.db").returncode == 0
+        if running:
+            await eventually(lambda: not later["sections"])
+        else:
+            server.start()
+        await eventually(lambda: device["sections"] == before)
+        await server.in_step(device)
 
 
 async def test_a_store_of_the_first_release_opens_and_delivery_goes_on(rig, tmp_path):

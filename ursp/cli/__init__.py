@@ -8,7 +8,7 @@ from shared.cli.admin import health_command, reload_command
 from shared.cli.files import check_command, init_command, schema_command
 from shared.cli.program import program
 from shared.cli.server import serve_command
-from shared.cli.store import copy_store_command
+from shared.cli.store import backup_command, copy_store_command, restore_command
 from shared.reloading import Reloader
 from ursp.cli import devices
 from ursp.cli.definition import URSP
@@ -41,6 +41,8 @@ for command in (
     health_command(URSP),
     devices.show,
     devices.resend,
+    backup_command(URSP),
+    restore_command(URSP),
     copy_store_command,
 ):
     main.add_command(command)

@@ -74,7 +74,8 @@ def _lines(view: DeviceView, with_bytes: bool) -> Iterator[str]:
         yield from (f"    {rule.precedence:>3}  {_rule(rule)}" for rule in section.rules)
         if with_bytes:
             yield f"    {section.hex}"
-    yield from (f"  section {code} is to be deleted" for code in view.sections_to_delete)
+    if view.sections_to_delete:
+        yield f"  sections to be deleted: {', '.join(map(str, view.sections_to_delete))}"
 
 
 def _rule(rule: RouteSelectionRule) -> str:

@@ -6,7 +6,7 @@ The names and fields of these records are a stored format: add to them, and neve
 from msgspec import Struct
 from msgspec.structs import replace
 
-from ursp.rules.policy import UePolicy
+from ursp.rules.policy import MAX_SECTIONS, UePolicy
 from ursp.wire.updp import COMMAND_HEADER, INSTRUCTION_HEADER, MAX_COMMAND, PTIS, PolicyReply, describe_cause
 
 _DELETE = ""  # in place of a digest: the instruction deletes the section
@@ -116,9 +116,14 @@ def with_failure(record: DeviceRecord, failure: DeliveryFailure) -> DeviceRecord
 
 
 def unconfirmed(record: DeviceRecord) -> DeviceRecord:
-    """Forgets what the device has confirmed and what has failed, so that everything is sent again."""
-    confirmed = dict.fromkeys(_possibly_held(record), _UNKNOWN)
-    return replace(record, confirmed=confirmed, failure=None, waiting_for="")
+    """Forgets what the device holds and what has failed, so that every section is sent again or deleted."""
+    return replace(record, confirmed=dict.fromkeys(range(1, MAX_SECTIONS + 1), _UNKNOWN), failure=None, waiting_for="")
+
+
+def after_restore(record: DeviceRecord) -> DeviceRecord:
+    """The device may have had later commands than this record knows of, so their PTIs are skipped too."""
+    last_pti = record.last_pti and PTIS[(PTIS.index(record.last_pti) + len(PTIS) // 2) % len(PTIS)]
+    return replace(unconfirmed(record), command=None, last_pti=last_pti)
 
 
 def _possibly_held(record: DeviceRecord) -> dict[int, str]:

@@ -27,7 +27,7 @@ class ReplyReceiver:
     def __init__(self, index: PolicyIndex, writer: BatchWriter) -> None:
         self._index = index
         self._writer = writer
-        self._secret = index.store.rows(SECRETS)[_SECRET]
+        self._first_secret = index.store.rows(SECRETS)[_SECRET]
 
     @classmethod
     async def start(cls, index: PolicyIndex, writer: BatchWriter) -> Self:
@@ -35,6 +35,11 @@ class ReplyReceiver:
             if _SECRET not in index.store.rows(SECRETS):
                 write.put(SECRETS, _SECRET, secrets.token_hex(16))
         return cls(index, writer)
+
+    @property
+    def _secret(self) -> str:
+        """A restore can replace it, or take it away."""
+        return self._index.store.rows(SECRETS).get(_SECRET, self._first_secret)
 
     def callback(self, supi: str) -> str:
         """The AMFs send no token that we could check, so the secret in the path is their proof."""

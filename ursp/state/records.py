@@ -21,4 +21,5 @@ class GuidanceRecord(Struct, frozen=True, omit_defaults=True):
 SUBSCRIPTIONS = Table("ursp.subscriptions", GuidanceRecord)  # by subscription ID
 DEVICES = Table("ursp.devices", DeviceRecord)  # by SUPI; a record outlives its rules, to keep the last PTI
 SECRETS = Table("ursp.secrets", str)
-TABLES = (SUBSCRIPTIONS, DEVICES, SECRETS)
+RESTORES = Table("ursp.restores", str)  # under "last": the Store.history that the device records allow for
+TABLES = (SUBSCRIPTIONS, DEVICES, SECRETS, RESTORES)
