@@ -21,3 +21,24 @@ SUBSCRIPTIONS = Gauge("snsce_nef_subscriptions", "Subscriptions at the NEF.", ["
 REFUSED = Gauge("snsce_nef_refused", "Targets whose guidance the NEF keeps refusing.", ["service"], registry=REGISTRY)
 REPLACED = Gauge("snsce_slices_out_of_service", "Slices that the NSSF reports as disabled.", registry=REGISTRY)
 UP = Gauge("snsce_peer_up", "1 if it answered when last asked.", ["peer"], registry=REGISTRY)
+
+OSCORE_CONTEXTS = Gauge("snsce_oscore_contexts", "OSCORE contexts in use, of caps.contexts.", registry=REGISTRY)
+DTLS_KEYS = Gauge("snsce_dtls_keys", "DTLS keys in use, of caps.contexts.", registry=REGISTRY)
+DTLS_SESSIONS = Gauge("snsce_dtls_sessions", "Open DTLS sessions, of caps.sessions.", registry=REGISTRY)
+DTLS_HANDSHAKES = Gauge("snsce_dtls_handshakes", "Unfinished DTLS handshakes, of caps.pending.", registry=REGISTRY)
+PENDING_TOKENS = Gauge(
+    "snsce_ace_pending_tokens", "Uploaded ACE tokens not yet used, of caps.pending.", ["profile"], registry=REGISTRY
+)
+COAP_OBSERVATIONS = Gauge("snsce_coap_observations", "CoAP observations, of caps.observations.", registry=REGISTRY)
+COAP_OBSERVATIONS_DECLINED = Counter(
+    "snsce_coap_observations_declined", "Registrations answered as a plain GET because of a cap.", registry=REGISTRY
+)
+COAP_NOTIFICATIONS = Counter(
+    "snsce_coap_notifications",
+    "Notifications to CoAP observers: acknowledged, reset or unanswered.",
+    ["outcome"],
+    registry=REGISTRY,
+)
+COAP_ECHO_CHALLENGES = Counter(
+    "snsce_coap_echo_challenges", "Requests that were asked to verify their address with Echo.", registry=REGISTRY
+)

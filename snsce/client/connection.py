@@ -8,7 +8,7 @@ from aiocoap import Message, TransportTuning
 from shared.settings import Address
 from snsce.coap.dtls.session import DtlsSession
 from snsce.coap.oscore import NotProtected
-from snsce.coap.transport.endpoint import CoapEndpoint, CoapPeer
+from snsce.coap.transport.endpoint import AnswerListener, CoapEndpoint, CoapPeer
 from snsce.coap.transport.udp import UdpRoute, UdpSocket, connect
 from snsce.coap.wire.dtls import records
 
@@ -69,16 +69,19 @@ class CoapConnection:
             raise
         return connection
 
-    async def request(self, message: Message, oscore: object = None) -> Message:
-        if self._lost:
-            raise self._lost
+    def addressed(self, message: Message) -> Message:
         host, port = self._address  # always named: TS 24.549 clause 6.2.2.4
         message.opt.uri_host, message.opt.uri_port = f"[{host}]" if ":" in host else host, port
         if self._session and self._has_answered:
             # A server that has forgotten the session stays silent, so waiting longer would not help.
             message.transport_tuning = _OneRetransmission()
+        return message
+
+    async def request(self, message: Message, oscore: object = None) -> Message:
+        if self._lost:
+            raise self._lost
         try:
-            answer = await self._endpoint.request(self._peer, message, oscore)
+            answer = await self._endpoint.request(self._peer, self.addressed(message), oscore)
         except NotProtected as unprotected:
             # OSCORE's own refusals come in the clear. A success like that could be anyone's.
             if (answer := unprotected.plain_message).code.is_successful():
@@ -87,6 +90,19 @@ class CoapConnection:
             raise self._lost or ConnectionLost(str(failure) or type(failure).__name__) from None
         self._has_answered = True
         return answer
+
+    def listen(self, token: bytes, listener: AnswerListener | None) -> None:
+        self._endpoint.listen(token, listener)
+
+    async def send_confirmable(self, token: bytes, message: Message) -> None:
+        """Returns once it is acknowledged. Its answers go to the token's listener."""
+        if self._lost or await self._endpoint.send_confirmable(self._peer, token, message) != "acknowledged":
+            raise self._lost or ConnectionLost("it did not acknowledge the request")
+        self._has_answered = True
+
+    def send_once(self, token: bytes, message: Message) -> None:
+        if not self._lost:
+            self._endpoint.send_once(self._peer, token, message)
 
     def psk(self, identity: bytes) -> tuple[bytes, bytes] | None:
         return self._psk

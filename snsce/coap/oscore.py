@@ -78,10 +78,25 @@ class SecurityContext(oscore.CanProtect, oscore.CanUnprotect, oscore.SecurityCon
             raise Problem(401, "TOKEN_INVALID", "Replay detected") from None
         except oscore.ProtectionInvalid:
             raise Problem(400, "INVALID_MSG_FORMAT", "Decryption failed") from None
+        if request.opt.observe == 1:
+            inner.opt.observe = 1  # aiocoap drops a deregistration's option
         return inner, request_id
 
     def seal_answer(self, answer: Message, request_id: object) -> Message:
-        return self.protect(answer, request_id)[0]
+        """A notification's number goes outside, and its inner Observe is empty (clause 4.1.3.5.2)."""
+        number = answer.opt.observe
+        outer = self.protect(answer if number is None else answer.copy(observe=0), request_id)[0]
+        outer.opt.observe = number
+        return outer
+
+    def open_answer(self, answer: Message, request_id: object) -> Message | None:
+        """None unless it is authentic, or one of OSCORE's own refusals, which come in the clear."""
+        if answer.opt.oscore is None:
+            return None if answer.code.is_successful() else answer
+        try:
+            return self.unprotect(answer, request_id)[0]
+        except (oscore.ProtectionInvalid, IndexError, AttributeError):  # the last two: a malformed OSCORE option
+            return None
 
     @staticmethod
     def post_seqnoincrease() -> None:

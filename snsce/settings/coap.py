@@ -43,11 +43,22 @@ class CoapCaps:
     """What one process holds for its CoAP clients."""
 
     contexts: Annotated[Count, "OSCORE contexts in use, and as many DTLS keys."] = 50_000
-    sessions: Annotated[Count, "DTLS sessions."] = 5_000
-    pending: Annotated[Count, "Uploaded tokens not yet used, and as many unfinished DTLS handshakes."] = 1_000
-    duplicates: Annotated[Count, "Answers kept for retransmitted requests."] = 20_000
+    sessions: Annotated[Count, "DTLS sessions. Allow about 90 KB of memory for each."] = 5_000
+    pending: Annotated[
+        Count, "Uploaded tokens not yet used, for each profile, and as many unfinished DTLS handshakes."
+    ] = 1_000
+    duplicates: Annotated[
+        Count, "Answers kept for retransmissions, for each of OSCORE, DTLS and unprotected requests."
+    ] = 20_000
     concurrent: Annotated[Count, "Requests in progress at once."] = 1_000
-    idle: Annotated[Seconds, "Seconds after which a silent DTLS session is closed."] = 600
+    observations: Annotated[Count, "Observations in all. More are answered as a plain GET."] = 10_000
+    observations_per_client: Annotated[Count, "Observations of one client, which is known by its token's key."] = 100
+    refresh: Annotated[
+        Seconds, "Seconds after which an observer is sent an unchanged status again. At most half of `idle` is used."
+    ] = 60
+    idle: Annotated[
+        Seconds, "Seconds after which a silent DTLS session is closed, and a silent context may give up its place."
+    ] = 600
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,12 +14,14 @@ from pathlib import Path
 import cbor2
 from aiocoap import CON, Code, Message
 
+from shared.wire.identifiers import Snssai
 from shared.wire.problem import Problem
 from snsce.coap.ace.labels import AceProfile
 from snsce.coap.dtls.session import DtlsSession
 from snsce.coap.server import serving_coap
 from snsce.coap.transport.udp import UdpSocket
 from snsce.coap.wire.dtls import records
+from snsce.metrics import REGISTRY
 from snsce.settings.coap import AceSettings, CoapCaps, CoapSettings
 from snsce.wire.seal import Status, UeStatus
 from testbed.issuer import Issuer
@@ -60,6 +62,22 @@ def detail(answer):
     return cbor2.loads(answer.payload)[-2]
 
 
+def metric(name, **labels):
+    """Of a front in this process."""
+    return REGISTRY.get_sample_value(f"snsce_{name}", labels) or 0
+
+
+async def rest_of(first, ask, request):
+    """The whole payload, of which `first` is the first block."""
+    payload, answer = first.payload, first
+    while (block := answer.opt.block2).more:
+        answer = await ask(request.copy(payload=b"", block2=(block.block_number + 1, False, block.size_exponent)))
+        assert (answer.opt.etag, answer.opt.observe) == (first.opt.etag, None)
+        payload += answer.payload
+    assert len(payload) == first.opt.size2
+    return payload
+
+
 class Device:
     """It never retransmits, so that a test decides what is sent."""
 
@@ -69,14 +87,14 @@ class Device:
         self.inbox = asyncio.Queue()
         self.udp = UdpSocket(own, self.on_datagram)
         self.send = self.udp.send
-        self.context = None
+        self.context = self.coap_token = None
         self._mids = itertools.count(1)
 
     def on_datagram(self, datagram, _route):
         self.inbox.put_nowait(datagram)
 
     def encode(self, message, kind=CON):
-        message.mtype, message.mid, message.token = kind, next(self._mids), secrets.token_bytes(4)
+        message.mtype, message.mid, message.token = kind, next(self._mids), self.coap_token or secrets.token_bytes(4)
         return message.encode()
 
     async def receive(self):
@@ -94,13 +112,21 @@ class Device:
         return await self.exchange(self.encode(message))
 
     async def ask(self, message):
-        """Protected, once enrolled. Only OSCORE's own refusals may come in the clear."""
-        if not self.context:
-            return await self.plain(message)
-        outer, request_id = self.context.protect(message)
+        """Asks again with the Echo value, if the server wants that."""
+        answer = await self.ask_once(message)
+        return await self.ask_once(message.copy(echo=answer.opt.echo)) if answer.opt.echo else answer
+
+    async def ask_once(self, message):
+        """Protected, once enrolled."""
+        outer, request_id = self.context.protect(message) if self.context else (message, None)
         answer = await self.plain(outer)
+        self.last = answer.token, request_id
+        return self.opened(answer, request_id)
+
+    def opened(self, answer, request_id):
+        """Only OSCORE's own refusals may come in the clear."""
         if answer.opt.oscore is None:
-            assert not answer.code.is_successful()
+            assert not (self.context and answer.code.is_successful())
             return answer
         return self.context.unprotect(answer, request_id)[0]
 
@@ -193,6 +219,7 @@ class Recorder:
         self.may_answer = asyncio.Event()
         self.may_answer.set()
         self.error = None
+        self.watchers = set()
 
     def authorise(self, sender, service_id):
         if not sender.may_use(service_id):
@@ -206,10 +233,38 @@ class Recorder:
             raise self.error
         ues = tuple(UeStatus("accepted", ue.val_ue_id) for ue in request.val_ue_ids)
         self.statuses[configuration_id] = Status(service_id, configuration_id, request.slice_id, ues)
+        self.wake()
         return self.statuses[configuration_id]
 
     async def status(self, _sender, _service_id, configuration_id):
+        if configuration_id not in self.statuses:
+            raise Problem(404, "RESOURCE_NOT_FOUND", "no such configuration")
         return self.statuses[configuration_id]
+
+    async def withdraw(self, _sender, _service_id, configuration_id):
+        del self.statuses[configuration_id]
+        self.wake()
+
+    async def watch(self, sender, service_id, configuration_id):
+        self.watchers.add(changed := asyncio.Event())
+        try:
+            while True:
+                self.authorise(sender, service_id)
+                yield await self.status(sender, service_id, configuration_id)
+                await changed.wait()
+                changed.clear()
+        finally:
+            self.watchers.discard(changed)
+
+    def set(self, count, state="accepted"):
+        """Gives the configuration `one` so many UEs."""
+        ues = tuple(UeStatus(state, f"robot-{number}") for number in range(count))
+        self.statuses["one"] = Status("robots", "one", Snssai.parse("1"), ues)
+        self.wake()
+
+    def wake(self):
+        for changed in self.watchers:
+            changed.set()
 
 
 @contextlib.asynccontextmanager

@@ -50,13 +50,13 @@ Authenticate = Callable[[bytes], Psk]
 @contextlib.asynccontextmanager
 async def serving_dtls(
     address: Address, handler: Handler, caps: CoapCaps, authenticate: Authenticate
-) -> AsyncIterator[None]:
+) -> AsyncIterator["DtlsListener"]:
     """The handler learns who asks from `psk_of(request)`."""
-    listener = _DtlsListener(address, handler, caps, authenticate)
+    listener = DtlsListener(address, handler, caps, authenticate)
     with contextlib.closing(listener.udp):
         try:
             async with background(listener.close_stale_sessions()):
-                yield
+                yield listener
         finally:
             await listener.endpoint.close(DRAIN_SECONDS)
             for session in listener.all_sessions():
@@ -72,7 +72,7 @@ def psk_of(request: Message) -> Psk:
 class _ServerSession:
     """A client's session, from its first ClientHello."""
 
-    def __init__(self, listener: "_DtlsListener", route: UdpRoute, client_random: bytes) -> None:
+    def __init__(self, listener: "DtlsListener", route: UdpRoute, client_random: bytes) -> None:
         self.dtls = DtlsSession(self, self._transmit, server=True)
         self.route = route
         self.client_random = client_random
@@ -133,7 +133,7 @@ class _ServerSession:
         self._listener.udp.send(ILLEGAL_PARAMETER if self._refused else datagram, self.route)
 
 
-class _DtlsListener:
+class DtlsListener:
     """Keeps unfinished handshakes apart from sessions, so that they evict only each other."""
 
     def __init__(self, address: Address, handler: Handler, caps: CoapCaps, authenticate: Authenticate) -> None:
@@ -145,6 +145,12 @@ class _DtlsListener:
         self._by_key: dict[Psk | None, list[_ServerSession]] = {}
         self.endpoint = CoapEndpoint(self._answer, caps.duplicates)
         self.udp = UdpSocket(bind(address), self._on_datagram)
+
+    def count_sessions(self) -> int:
+        return len(self._admitted)
+
+    def count_handshakes(self) -> int:
+        return len(self._waiting)
 
     def all_sessions(self) -> list[_ServerSession]:
         return [*self._waiting.values(), *self._admitted.values()]

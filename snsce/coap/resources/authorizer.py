@@ -40,6 +40,16 @@ class Authorizer:
     def use(self, grant: Grant) -> None:
         (self.contexts if grant.context else self.psks).use(grant)
 
+    def current(self, grant: Grant) -> Grant:
+        """What has become of a grant that protected an earlier request. Raises a Problem if its rights have ended."""
+        grant = grant if grant.context else self.psks.latest(grant)
+        if grant.expires <= time.time():
+            raise invalid_token("has expired")
+        held = (self.contexts if grant.context else self.psks).find(grant.name)
+        if held is not grant and (held or grant.context):
+            raise invalid_token("has been replaced")
+        return grant
+
     def upload(self, request: Message, channel: Grant | None) -> Message:
         """Answers a POST to /authz-info. `channel` is the grant that protected it, if any did."""
         if request.opt.content_format not in (ACE_CBOR, CWT, OCTETS, None):
@@ -53,7 +63,7 @@ class Authorizer:
             # RFC 9203 clause 4.2: the rights change and the context stays.
             if token.key != KeyId(channel.key.id):
                 raise invalid_token("does not name this context's input material by its kid")
-            channel.token = token
+            self.contexts.replace_token(channel, token)
         elif isinstance(token.key, InputMaterial):
             return self._derive_context(token, token.key, body)
         else:
@@ -97,7 +107,7 @@ class Authorizer:
         is_stale = held is not None and token.issued < held.token.issued
         if held and key in (held.key, KeyId(key.id)):
             if not is_stale:
-                held.token = token
+                self.psks.replace_token(held, token)
             return held
         if isinstance(key, KeyId):
             raise invalid_token("names a key that the server does not have")

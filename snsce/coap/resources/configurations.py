@@ -1,6 +1,7 @@
 """The configurations of TS 24.549 clause 6.2.2.5 as CoAP resources, over the adaptation service."""
 
 import asyncio
+import functools
 from typing import NamedTuple, Self
 
 import cbor2
@@ -10,6 +11,7 @@ from aiocoap import Code, Message
 from shared.wire.decoding import parse_json
 from shared.wire.problem import Problem, try_later
 from snsce.adaptation.service import AdaptationService
+from snsce.coap.resources.observations import REGISTER, ObservationTable, ObservedResource, Observer
 from snsce.coap.wire.cbor import parse_cbor
 from snsce.coap.wire.formats import CBOR, JSON
 from snsce.rules.rights import Sender
@@ -43,10 +45,21 @@ def allow(request: Message, *methods: Code) -> None:
         raise Problem(405, "METHOD_NOT_ALLOWED", f"this resource takes {', '.join(map(str, methods))}")
 
 
+def asks_for_later_block(request: Message) -> bool:
+    return bool(request.opt.block2 and request.opt.block2.block_number)
+
+
+def is_registration(request: Message, target: ResourcePath) -> bool:
+    """Whether it asks to observe a configuration. On anything else the Observe option is ignored."""
+    is_read = request.code is Code.GET and not asks_for_later_block(request)
+    return is_read and request.opt.observe == REGISTER and target.configuration_id is not None
+
+
 class ConfigurationResource:
     """Answers requests for configurations, a bounded number at once."""
 
-    def __init__(self, adaptations: AdaptationService, concurrent: int) -> None:
+    def __init__(self, adaptations: AdaptationService, observations: ObservationTable, concurrent: int) -> None:
+        self._observations = observations
         self._adaptations = adaptations
         self._concurrent = concurrent
         self._in_progress = 0
@@ -61,20 +74,30 @@ class ConfigurationResource:
         self._adaptations.authorise(sender, target.service_id)
         if request.opt.accept not in (None, CBOR, JSON):
             raise Problem(406, "NOT_ACCEPTABLE", f"Accept must be {CBOR} (CBOR) or {JSON} (JSON)")
-        asks_for_more = request.opt.block2 and request.opt.block2.block_number
-        if request.code in _WRITES and request.opt.content_format not in (CBOR, JSON) and not asks_for_more:
+        has_body = request.code in _WRITES and not asks_for_later_block(request)
+        if has_body and request.opt.content_format not in (CBOR, JSON):
             raise Problem(415, "UNSUPPORTED_MEDIA_TYPE", f"Content-Format must be {CBOR} (CBOR) or {JSON} (JSON)")
 
-    async def answer(self, sender: Sender, target: ResourcePath, request: Message) -> Message:
+    async def answer(self, observer: Observer, target: ResourcePath, request: Message) -> Message:
         if not self._accepting:
             raise try_later(503, "NF_CONGESTION", "the server is stopping")
         if self._in_progress >= self._concurrent:
             raise try_later(503, "NF_CONGESTION", f"the server has its limit of {self._concurrent:,} requests in hand")
         self._in_progress += 1
         try:
-            return await self._act(sender, target, request)
+            if is_registration(request, target):
+                return await self._observe(observer, target, request)
+            return await self._act(observer.grant.sender, target, request)
         finally:
             self._in_progress -= 1
+
+    async def _observe(self, observer: Observer, target: ResourcePath, request: Message) -> Message:
+        assert target.configuration_id
+        watch = functools.partial(
+            self._adaptations.watch, service_id=target.service_id, configuration_id=target.configuration_id
+        )
+        resource = ObservedResource(request, watch, lambda status: _render(Code.CONTENT, status, request))
+        return await self._observations.register(observer, resource)
 
     async def _act(self, sender: Sender, target: ResourcePath, request: Message) -> Message:
         service_id, configuration_id = target.service_id, target.configuration_id

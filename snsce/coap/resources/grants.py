@@ -5,6 +5,7 @@ Anyone can replay an upload, so unused grants are kept apart. They evict only ea
 
 import time
 from collections import OrderedDict
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from shared.wire.problem import try_later
@@ -12,6 +13,7 @@ from snsce.coap.ace.cose import invalid_token
 from snsce.coap.ace.keys import InputMaterial, PreSharedKey
 from snsce.coap.ace.token import AceToken
 from snsce.coap.oscore import SecurityContext
+from snsce.rules.rights import Sender
 from snsce.settings.coap import CoapCaps
 
 UNUSED_FOR_ONE_KEY = 4
@@ -35,6 +37,10 @@ class Grant:
     def expires(self) -> float:
         return self.token.expires
 
+    @property
+    def sender(self) -> Sender:
+        return Sender.from_scope(self.token.subject, self.token.scope)
+
 
 class GrantTable:
     """A bounded table of grants, by name."""
@@ -45,6 +51,13 @@ class GrantTable:
         self._unused: OrderedDict[bytes, Grant] = OrderedDict()  # oldest first
         self._in_use: OrderedDict[bytes, Grant] = OrderedDict()  # longest silent first
         self._by_key: dict[object, list[Grant]] = {}
+        self.on_change: Callable[[Grant], None] = lambda _: None  # the rights that go with its key may have changed
+
+    def count_in_use(self) -> int:
+        return len(self._in_use)
+
+    def count_unused(self) -> int:
+        return len(self._unused)
 
     def find(self, name: bytes) -> Grant | None:
         grant = self._in_use.get(name) or self._unused.get(name)
@@ -66,6 +79,7 @@ class GrantTable:
         elif len(self._unused) >= self._caps.pending:
             self.drop(next(iter(self._unused.values())))
         self._add(self._unused, grant)
+        self.on_change(grant)
 
     def use(self, grant: Grant) -> None:
         """Notes that a request was made with its key. Raises a Problem if it is new and there is no room."""
@@ -83,7 +97,12 @@ class GrantTable:
             self.drop(held)
         self._add(self._in_use, grant)
 
+    def replace_token(self, grant: Grant, token: AceToken) -> None:
+        grant.token = token
+        self.on_change(grant)
+
     def drop(self, grant: Grant) -> None:
+        self.on_change(grant)
         del (self._in_use if grant.name in self._in_use else self._unused)[grant.name]
         self._by_key[grant.key].remove(grant)
         if not self._by_key[grant.key]:

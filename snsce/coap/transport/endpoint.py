@@ -14,10 +14,12 @@ from aiocoap.transports.oscore import OSCOREAddress, TransportOSCORE
 from shared.running import cancel
 from shared.wire.problem import Problem
 from snsce.coap.transport.cache import TtlCache
+from snsce.coap.transport.confirmable import ConfirmableSender, Receipt
 from snsce.coap.transport.problems import refusal
 from snsce.coap.wire.options import FormatError, check_options
 
 Handler = Callable[[Message], Awaitable[Message]]
+AnswerListener = Callable[[Message | None], None]  # None: the peer is lost
 DRAIN_SECONDS = 10
 _EXCHANGE_LIFETIME = TransportTuning().EXCHANGE_LIFETIME
 _MAX_UNACKNOWLEDGED = 1000  # late answers that are being retransmitted; more are sent once
@@ -41,6 +43,7 @@ class CoapPeer(interfaces.EndpointAddress):  # type: ignore[misc]
     def __init__(self, name: Hashable, send: Callable[[bytes], None]) -> None:
         self.name = name
         self.send = send
+        self.on_lost: set[Callable[[], None]] = set()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, CoapPeer) and self.name == other.name
@@ -54,11 +57,15 @@ async def _no_resources(_request: Message) -> Message:
 
 
 class CoapEndpoint:
-    """Acknowledges, retransmits and matches messages. `handler` answers each request, and never raises."""
+    """Acknowledges, retransmits and matches messages. `handler` answers each request, and never raises.
+
+    A request's `endpoint` is the one that received it.
+    """
 
     def __init__(self, handler: Handler = _no_resources, duplicates: int = 16) -> None:
         self._handler = handler
         self._answering: set[asyncio.Task[None]] = set()
+        self._confirmables = ConfirmableSender()
         self._context = Context(loop=asyncio.get_running_loop(), loggername=_LOGGER)
         self._context.render_to_pipe = self._start_answering
         self._tokens = TokenManager(self._context)
@@ -82,6 +89,8 @@ class CoapEndpoint:
             message = Message.decode(datagram, peer)
             # Not by message ID alone: a device that reboots, or one given another's port, may repeat one.
             message.fingerprint = (peer, hashlib.blake2b(datagram, digest_size=16).digest())
+            message.endpoint = self
+            self._confirmables.receive(message)
             self._messages.dispatch_message(message)
 
     async def request(self, peer: CoapPeer, message: Message, oscore: object = None) -> Message:
@@ -93,8 +102,29 @@ class CoapEndpoint:
         await asyncio.wait([answer])
         return answer.result()
 
+    async def send_confirmable(self, peer: CoapPeer, token: bytes, message: Message) -> Receipt:
+        """Sends one message of an observation, whose token outlasts a request and its answer."""
+        message.token, message.mid = token, self._messages._next_message_id()
+        return await self._confirmables.send(peer, message)
+
+    def send_once(self, peer: CoapPeer, token: bytes, message: Message) -> None:
+        message.token, message.mid, message.mtype = token, self._messages._next_message_id(), NON
+        peer.send(message.encode())
+
+    def listen(self, token: bytes, listener: AnswerListener | None) -> None:
+        """Has a client's endpoint hand over each answer with this token. None stops that."""
+        if listener:
+            self._messages.listeners[token] = listener
+        else:
+            self._messages.listeners.pop(token, None)
+
     def lose(self, peer: CoapPeer, reason: str) -> None:
         """Ends what is under way with this peer."""
+        self._confirmables.lose(peer)
+        for listener in self._messages.listeners.values():
+            listener(None)
+        for callback in list(peer.on_lost):
+            callback()
         if not self._messages.closed:
             self._messages.dispatch_error(error.NetworkError(reason), peer)
 
@@ -136,6 +166,7 @@ class _BoundedMessageManager(MessageManager):  # type: ignore[misc]
     def __init__(self, tokens: Any, duplicates: int) -> None:
         super().__init__(tokens)
         self.closed = False
+        self.listeners: dict[bytes, AnswerListener] = {}
         # Each holds the ACK of a request, or nothing while there is none. Unprotected requests have their own cache,
         # so that a flood of them cannot make a device's retransmission look new.
         self._in_progress: dict[tuple[CoapPeer, int], bytes] = {}
@@ -155,6 +186,12 @@ class _BoundedMessageManager(MessageManager):  # type: ignore[misc]
                 return True
         self._in_progress[exchange] = b""
         return False
+
+    def _process_response(self, response: Message) -> bool:
+        if listener := self.listeners.get(response.token):
+            listener(response)
+            return True
+        return bool(super()._process_response(response))
 
     def send_message(self, message: Message, on_error: object) -> None:
         queued = len(self._backlogs.get(message.remote, ()))

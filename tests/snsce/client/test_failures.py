@@ -1,9 +1,6 @@
 """What a caller is told when something is wrong, with the CoAP front in this process."""
 
 import asyncio
-import contextlib
-import dataclasses
-import gc
 import time
 
 import pytest
@@ -14,31 +11,9 @@ from snsce.client import Client, ClientError, Credentials, NoAnswer, NoToken, Re
 from snsce.coap.resources.router import CoapRouter
 from testbed.issuer import ace
 from testbed.processes import free_address
-from tests.support.coap import front
 from tests.support.waiting import eventually
 
 both = pytest.mark.parametrize("scheme", ["coap", "coaps"])
-
-
-@pytest.fixture
-async def world():
-    async with (
-        front() as world,
-        ace.serving_ace(world.issuer, address := free_address()),
-        contextlib.AsyncExitStack() as stack,
-    ):
-        credentials = Credentials(token_url=f"coaps://{address}/token", client_id="app", secret=world.issuer.secret)
-
-        def client(scheme, address=None, changes=None, **options):
-            url = f"{scheme}://{address or (world.udp if scheme == 'coap' else world.dtls)}"
-            made = Client(url, "robots", dataclasses.replace(credentials, **changes or {}), **options)
-            stack.push_async_callback(made.aclose)
-            return made
-
-        world.client, world.issuer_address = client, address
-        yield world
-        await stack.aclose()
-        gc.collect()  # an exception that no one retrieved shows now
 
 
 def spy(monkeypatch, owner, name):

@@ -7,7 +7,7 @@ from aiocoap import Code, Message
 from snsce.coap.ace.labels import AceProfile
 from snsce.coap.transport.cache import TtlCache
 from testbed.issuer.ace import new_key
-from tests.support.coap import BODY, detail, get, put, upload
+from tests.support.coap import BODY, detail, get, put, rest_of, upload
 
 MANY = BODY | {"valUeIds": [{"valUeId": f"robot-{number}"} for number in range(150)]}
 
@@ -29,16 +29,6 @@ async def send(ask, parts):
             break
         assert answer.opt.block1 == part.opt.block1
     return answer
-
-
-async def rest_of(first, ask, request):
-    payload, answer = first.payload, first
-    while (block := answer.opt.block2).more:
-        answer = await ask(request.copy(payload=b"", block2=(block.block_number + 1, False, block.size_exponent)))
-        assert answer.opt.etag == first.opt.etag
-        payload += answer.payload
-    assert len(payload) == first.opt.size2
-    return payload
 
 
 @pytest.mark.parametrize("kind", ["oscore", "secure"])
