@@ -55,7 +55,8 @@ def authority(tmp_path):
 def pytest_runtest_makereport(item):
     """With FAIL_ON_SKIP, a missing tool or file cannot turn a check off unnoticed."""
     report = yield
-    needs_a_core = any(item.get_closest_marker(core) for core in ("open5gs", "free5gc", "sdcore", "keycloak"))
-    if report.skipped and os.environ.get("FAIL_ON_SKIP") and not needs_a_core:
+    peers = ("open5gs", "free5gc", "sdcore", "keycloak", "libcoap", "californium")  # which CI cannot install
+    needs_a_peer = any(map(item.get_closest_marker, peers))
+    if report.skipped and os.environ.get("FAIL_ON_SKIP") and not needs_a_peer:
         report.outcome, report.longrepr = "failed", f"skipped, and FAIL_ON_SKIP is set: {report.longrepr[2]}"
     return report
