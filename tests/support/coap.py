@@ -293,7 +293,7 @@ def deployed(folder, **changes):
     as_uri = f"coaps://{issuer}/token"
     coap = {"listen": str(udp), "dtls": str(dtls), "ace": {"as_uri": as_uri, "key": key.hex()}}
     with Lab(folder, own_issuer=False, coap=coap, **changes) as lab:
-        lab.snsce = lab.server()
+        lab.snsce = lab.server(**changes)
         lab.urls = {"http": lab.snsce.url, "coap": f"coap://{udp}", "coaps": f"coaps://{dtls}"}
         lab.token_urls = {"http": f"{lab.core.url}/token", "coap": as_uri, "coaps": as_uri}
         lab.devices = Devices(Issuer(ace_key=key), udp, dtls)

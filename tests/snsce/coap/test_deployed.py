@@ -1,5 +1,7 @@
 """A real server and core, with libcoap's clients and with devices that must be refused."""
 
+import asyncio
+import contextlib
 import json
 import shutil
 import subprocess
@@ -9,12 +11,13 @@ import cbor2
 import pytest
 from aiocoap import Code
 
+from snsce.client import Client, Credentials
 from snsce.coap.ace.keys import KeyId
 from snsce.coap.ace.labels import AceProfile
 from testbed.issuer.ace import new_key
 from tests.support.coap import BODY, PATH, deployed, detail, example, put, shell, upload
 from tests.support.snsce import BROADBAND, FACTORY, adaptation, gpsi
-from tests.support.waiting import eventually
+from tests.support.waiting import PATIENCE, eventually
 
 
 @pytest.fixture(scope="module")
@@ -124,3 +127,33 @@ async def test_a_nef_that_is_down_gives_5_03_and_when_to_try_again(lab):
     assert answer.code is Code.SERVICE_UNAVAILABLE
     assert answer.opt.max_age > 0
     assert not lab.snsce.names()
+
+
+@pytest.fixture
+def replicas(tmp_path, postgres_url):
+    with deployed(tmp_path, store=postgres_url) as lab:
+        yield lab, lab.server("replica", store=postgres_url, coap=None)
+
+
+async def test_a_watcher_sees_another_replicas_changes_and_outlasts_a_restart(replicas):
+    for scheme in ("coap", "coaps"):
+        await watch_through(*replicas, scheme)
+
+
+async def watch_through(lab, replica, scheme):
+    credentials = Credentials(token_url=lab.token_urls[scheme], client_id="app", secret=lab.secret)
+    async with Client(lab.urls[scheme], "robots", credentials) as client, asyncio.timeout(3 * PATIENCE):
+        await client.adapt("one", "2-000001", ues=["robot-1"])
+        assert (await client.wait("one")).ues[0].state == "delivered"
+        async with contextlib.aclosing(client.watch("one")) as statuses:
+            await anext(statuses)
+            replica.put("one", adaptation(BROADBAND, 1, 2)).raise_for_status()
+            assert len((await anext(statuses)).ues) == 2
+            assert lab.snsce.metric("snsce_coap_observations") == 1
+            await asyncio.to_thread(lab.snsce.process.stop)
+            await asyncio.to_thread(lab.snsce.process.start)
+            replica.put("one", adaptation(BROADBAND, 1, 2, 3)).raise_for_status()
+            while len((await anext(statuses)).ues) != 3:
+                pass
+            replica.delete("one").raise_for_status()
+            assert all([len(status.ues) == 3 async for status in statuses])

@@ -91,7 +91,8 @@ async def follows_changes(lab, printed):
     await eventually(lambda: statuses_in(printed()) and lab.snsce.metric("snsce_coap_observations") == 1)
     for snssai, ues in [(BROADBAND, FEW), (BROADBAND, MANY), (FACTORY, FEW)]:
         lab.snsce.put("one", adaptation(snssai, *ues)).raise_for_status()
-        await eventually(lambda wanted=(snssai, len(ues)): statuses_in(printed())[-1] == wanted)
+        wanted = (snssai, len(ues))
+        await eventually(lambda wanted=wanted: statuses_in(printed())[-1] == wanted)
     lab.snsce.delete("one").raise_for_status()
     await eventually(lambda: "4.04" in printed() and not lab.snsce.metric("snsce_coap_observations"))
 
