@@ -53,10 +53,11 @@ class SelectionContext:
         if bit & self.available:
             return None
         obstacles = (
+            (self.snapshot.disabled, SliceReason.DISABLED),  # first what holds in every TA
+            (self.snapshot.unusable, SliceReason.NO_INSTANCE),
             (~zone.offered, SliceReason.OUTSIDE_AREA),
             (zone.closed_to(self.home), SliceReason.CLOSED_HERE),
             (self.snapshot.dormant, SliceReason.OUTSIDE_WINDOW),
-            (self.snapshot.disabled, SliceReason.DISABLED),
             (self.snapshot.without_instance(zone), SliceReason.NO_INSTANCE),
         )
         return next((why for slices, why in obstacles if bit & slices), SliceReason.NO_AMF)

@@ -316,5 +316,11 @@ def test_free5gc_refusals_are_200_only_where_its_nssf_gives_one(rules, ask, want
     assert nssf.ask(**ask) == wanted
 
 
+def test_a_disabled_slice_is_called_so_even_outside_its_areas(rules):
+    nssf = rules(sample_network())
+    nssf.change(disabled=nssf.snapshot.plan.named(["cranes"]))
+    assert nssf.explain(pdu={"snssai": "2-000000"}).refusal == "2-000000 (cranes) is disabled"
+
+
 def test_the_slice_totals_know_which_rules_grant():
     assert {why.rule for why in SliceReason if why.outcome == ALLOWED} == GRANTING_RULES
