@@ -31,7 +31,8 @@ LISTED = (DEFAULT, ISOLATED, ELSEWHERE, UNSUBSCRIBED)
 _FIRST_AMF_SLICES = (DEFAULT, ISOLATED, UNSUBSCRIBED, UNLISTED)
 _FILE_VERSIONS = {"amf": "1.0.9", "ausf": "1.0.3", "udm": "1.0.3", "udr": "1.1.0"}
 _NRF_KEYS = {"cert": "nrf", "rootcert": "root"}
-_LOST_CALL = "client conn could not be established|server no response|can not select an (?:AUSF|UDM)"
+# The UDM panics, and recovers, when the call that it lost was for a token.
+_LOST_CALL = "client conn could not be established|server no response|can not select an (?:AUSF|UDM)|nil pointer"
 _MONGODB = {"name": "free5gc", "url": DATABASE}
 
 
@@ -75,7 +76,7 @@ def _amf_file(host, instance_id, amf_id, slices):
 
 class Free5gc(Core):
     nrf = NRF
-    nssf_address = (HOSTS["nssf"], 8000)
+    nssf_address, nssf_url = (HOSTS["nssf"], 8000), f"http://{HOSTS['nssf']}:8000"
 
     def __init__(self, folder, programs, *, oauth):
         super().__init__(folder, programs)
@@ -106,7 +107,8 @@ class Free5gc(Core):
             self._program("amf", _amf_file(HOSTS["amf"], FIRST_AMF_ID, "cafe00", _FIRST_AMF_SLICES))
         )
         self.wait_for_registration("AMF")
-        self.start_smfs([*LISTED, UNLISTED])
+        # With OAuth, AMF 1.4.5 drops a device's UE policy replies unless the SMF lists namf-callback. Its own cannot.
+        self.start_smfs([*LISTED, UNLISTED], ["namf-callback"])
         self.gnb = self.enter_context(Gnb(HOSTS["amf"]))
 
     def _start_nrf(self):

@@ -5,14 +5,16 @@ import ssl
 import httpx
 
 from tests.cores.support import aka
-from tests.cores.support.core import DATABASE, PLMN, Core, nsi
+from tests.cores.support.core import DATABASE, PLMN, Core, nsi, snssai
 from tests.cores.support.gnb import Gnb
 from tests.cores.support.programs import Program, wait_for
 from tests.support.certificates import Authority
 
 PORTS = {"nrf": 29510, "udr": 29504, "udm": 29503, "ausf": 29509, "pcf": 29507, "amf": 29518, "nssf": 29531}
+PROGRAMS = (*PORTS, "webconsole")
 NRF, AMF = "https://localhost:29510", "https://localhost:29518"
 _CONSOLE, _CONSOLE_FOR_FUNCTIONS = "http://127.0.0.1:5000", "http://127.0.0.1:5001"
+_ACCESS_DATA = "subscriptionData.provisionedData.amData"
 _MONGODB = {"name": "sdcore", "url": DATABASE, "authKeysDbName": "authentication", "authUrl": DATABASE}
 
 DEFAULT = "1-010203"
@@ -24,7 +26,7 @@ UNKNOWN = "4-0000a4"
 
 class SdCore(Core):
     nrf = NRF
-    nssf_address = ("127.0.0.1", PORTS["nssf"])
+    nssf_address, nssf_url = ("127.0.0.1", PORTS["nssf"]), f"https://localhost:{PORTS['nssf']}"
     import_options = ("--plmn", "001-01")
 
     def start(self):
@@ -137,3 +139,6 @@ class SdCore(Core):
         for name in slices:
             self._members[name].append(device)
             self._post_group(name)
+        if len(slices) > 1:  # the console keeps only a subscriber's last slice
+            nssai = {"defaultSingleNssais": [snssai(slices[0])], "singleNssais": list(map(snssai, slices[1:]))}
+            self.database[_ACCESS_DATA].update_one({"ueId": device.supi}, {"$set": {"nssai": nssai}})

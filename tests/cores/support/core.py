@@ -41,11 +41,9 @@ def nsi(name, nrf, number):
 class StandInSmf(MockNf):
     """Accepts every SM context. It also answers as an NRF that knows only this SMF."""
 
-    def __init__(self, slices):
+    def __init__(self, slices, more_services=()):
         super().__init__(self._answer)
         service = {
-            "serviceInstanceId": "0",
-            "serviceName": "nsmf-pdusession",
             "versions": [{"apiVersionInUri": "v1", "apiFullVersion": "1.0.0"}],
             "scheme": "http",
             "nfServiceStatus": "REGISTERED",
@@ -61,7 +59,10 @@ class StandInSmf(MockNf):
             "ipv4Addresses": ["127.0.0.1"],
             "locality": "area1",
             "smfInfo": {"sNssaiSmfInfoList": served},
-            "nfServices": [service],
+            "nfServices": [
+                service | {"serviceInstanceId": name, "serviceName": name}
+                for name in ("nsmf-pdusession", *more_services)
+            ],
         }
 
     def contexts(self, device):
@@ -108,8 +109,8 @@ class Core(contextlib.ExitStack):
         self.enter_context(Program(command, ("127.0.0.1", 27017), self.folder / "mongod.log"))
         self.mongo = self.enter_context(MongoClient(DATABASE, directConnection=True))
 
-    def start_smfs(self, slices):
-        self.smfs = {name: self.enter_context(StandInSmf(slices)) for name in (CORE_SMF, SLICE_SMF)}
+    def start_smfs(self, slices, more_services=()):
+        self.smfs = {name: self.enter_context(StandInSmf(slices, more_services)) for name in (CORE_SMF, SLICE_SMF)}
         self.slice_nrf = self.smfs[SLICE_SMF].url
         self.register(self.smfs[CORE_SMF].profile)
 
@@ -196,9 +197,9 @@ class Core(contextlib.ExitStack):
         return Program(_ours(name, "serve", *options), address, self.folder / f"our-{name}.log", self.environment)
 
     @contextlib.contextmanager
-    def nssf(self, whose, configuration):
-        """Runs an NSSF from the core's own kind of file, until the NRF lists it."""
-        self._whose = whose
+    def nssf(self, whose, configuration, extend=None):
+        """Runs an NSSF from the core's own kind of file. `extend` may change the network file that is imported."""
+        self._whose, self._extend = whose, extend
         for stale in self.folder.glob("*nssf.db*"):
             if stale.is_file():
                 stale.unlink()
@@ -241,6 +242,10 @@ class Core(contextlib.ExitStack):
         if self._whose == IMPORTED:
             (self.folder / "network.yaml").write_text(self.run("nssf", "import", "nssfcfg.yaml", *self.import_options))
             self.nssf_options = ("-c", "network.yaml")
+        if self._extend:
+            network = yaml.load((self.folder / "network.yaml").read_text(), yaml.BaseLoader)
+            self._extend(network)
+            self.write("network.yaml", network)
 
 
 def _ours(*command):

@@ -108,7 +108,7 @@ class Gnb:
 
         def checked():
             if self.failure:
-                raise self.failure
+                raise AssertionError("the gNB or a device failed") from self.failure
             return condition()
 
         return wait_for(checked, what)

@@ -1,6 +1,7 @@
 """A device's UE policy (TS 24.501 annex D), read without any of the product's code.
 
-pycrate decodes the URSP rules. It leaves the type octet out of a part's length, so the framing is read here.
+pycrate decodes the traffic descriptors. The rest is read here, since pycrate leaves the type octet out of a part's
+length, and misses the length octet of a route's S-NSSAI (TS 24.526 table 5.2.1).
 """
 
 from typing import NamedTuple
@@ -38,28 +39,32 @@ def _name(labels):
     return ".".join([labels[1 : 1 + labels[0]].decode(), *([_name(rest)] if (rest := labels[1 + labels[0] :]) else [])])
 
 
-def _components(sequence):
-    return [(each["Type"].get_val(), each.to_bytes()[1:]) for each in sequence]
+def _traffic(data):
+    from pycrate_core.charpy import Charpy
+    from pycrate_mobile.TS24526_UEPOL import TrafficDescComp
+
+    rest = Charpy(data)
+    while rest.len_bit():
+        (component := TrafficDescComp()).from_bytes(rest)
+        yield component["Type"].get_val(), component.to_bytes()[1:]
 
 
 def _route(descriptor):
-    components = dict(_components(descriptor["Cont"]))
+    [data], components = _items(descriptor[1:]), {}
+    while data:
+        start, end = {_SNSSAI: (2, 2 + data[1]), _DNN: (2, 2 + data[1]), _SESSION_TYPE: (1, 2)}[data[0]]
+        components[data[0]], data = data[start:end], data[end:]
     assert _SESSION_TYPE in components, "a route needs a PDU session type (TS 23.503 table 6.6.2.1-3)"
-    snssai = components[_SNSSAI][1:]
-    name = f"{snssai[0]}-{snssai[1:].hex()}".rstrip("-")
-    return DeviceRoute(name, _name(components[_DNN][1:]) if _DNN in components else None)
+    name = f"{components[_SNSSAI][0]}-{components[_SNSSAI][1:].hex()}".rstrip("-")
+    return DeviceRoute(name, _name(components[_DNN]) if _DNN in components else None)
 
 
 def _rules(part):
-    from pycrate_mobile.TS24526_UEPOL import URSPRule
-
     assert part[0] == _URSP
-    for data in _items(part[1:]):
-        rule = URSPRule()
-        rule.from_bytes(whole := len(data).to_bytes(2) + data)
-        assert rule.to_bytes() == whole, "pycrate did not read the whole rule"
-        routes = sorted(rule["RouteSelectDescList"], key=lambda each: each["Precedence"].get_val())
-        yield DeviceRule(rule["Precedence"].get_val(), _components(rule["TrafficDesc"]), list(map(_route, routes)))
+    for rule in _items(part[1:]):
+        traffic, routes = _items(rule[1:])
+        # Each starts with its precedence.
+        yield DeviceRule(rule[0], list(_traffic(traffic)), list(map(_route, sorted(_items(routes)))))
 
 
 class UePolicy:
@@ -72,6 +77,8 @@ class UePolicy:
 
     def take(self, command):
         """Applies a MANAGE UE POLICY COMMAND, and gives the reply."""
+        if not command:  # SD-Core's AMF sends a paged device an empty container in place of the command
+            return None
         assert 0x80 <= command[0] <= 0xFE
         assert command[1] == _COMMAND
         [sublists] = _items(command[2:])
