@@ -1,5 +1,7 @@
 """A store that goes back in time leaves every subscriber knowing the truth, and tells none of them anything false."""
 
+import re
+
 from tests.support.commands import run
 from tests.support.mock_nf import MockNf
 from tests.support.nssf import Nssf
@@ -67,3 +69,22 @@ async def test_after_a_restore_with_no_server_running_everything_is_told_again(t
         nssf.start()
         nssf.switch("enable", "tv", wait=30)
         assert told(peer, "")[5:] == [(TV, "AVAILABLE")]
+
+
+async def test_a_slow_restore_of_postgresql_sends_nothing_until_it_is_whole(tmp_path, postgres, postgres_url, peer):
+    with Nssf(tmp_path, network("http://127.0.0.10:7777"), store=postgres_url) as nssf:
+        nssf.follow_replacements(peer.url)
+        nssf.switch("disable", "tv", wait=30)
+        dump = postgres.client("pg_dump", "--clean", postgres_url)
+        nssf.switch("disable", "factory", wait=30)
+
+        # The first part leaves the records empty, as if every slice were enabled and nobody subscribed.
+        first, rest = re.split(
+            rb"(?m)^(?=COPY public.sliceplane_records)", re.sub(rb"(?m)^\\(un)?restrict .*", b"", dump)
+        )
+        postgres.client("psql", "-v", "ON_ERROR_STOP=1", postgres_url, given=first)
+        await eventually(lambda: not nssf.status()["storeAvailable"])
+        assert [each["state"] for each in nssf.status()["slices"]] == ["enabled", "disabled", "disabled"]
+        postgres.client("psql", "-v", "ON_ERROR_STOP=1", postgres_url, given=rest)
+        await eventually(lambda: len(peer.seen) > 2 and nssf.is_settled())
+    assert told(peer, "") == [(TV, "UNAVAILABLE"), (FACTORY, "UNAVAILABLE"), (FACTORY, "AVAILABLE")]
