@@ -16,7 +16,8 @@ from shared.http.resolving import addresses_of
 from shared.wire.destinations import Allowed, why_forbidden
 
 _HEADERS = {"3gpp-Sbi-Callback": "Nnssf_NSSAIAvailability_Notification", "content-type": JSON}
-_AT_ONCE_PER_HOST = 16
+_AT_ONCE_PER_HOST = 64  # they share one HTTP/2 connection
+_STARTED_TOGETHER = 8  # and so in one write
 _SLOW_SECONDS = 0.2  # after this, a request no longer counts toward its host's limit
 _MAX_ANSWER = 64 * 1024
 
@@ -36,13 +37,14 @@ class NotificationSender:
     def __init__(self, sbi: SbiClient) -> None:
         self._sbi = sbi
         self._slots: weakref.WeakValueDictionary[str, asyncio.Semaphore] = weakref.WeakValueDictionary()
-        self._pace = asyncio.Lock()
+        self._pace = asyncio.Semaphore(_STARTED_TOGETHER)
 
     async def post(self, uri: str, body: bytes, allowed: Sequence[Allowed] | None) -> DeliveryResult:
         async def guard(url: str) -> Sequence[str]:
             # We connect to the addresses that were checked, so a second DNS answer cannot bypass the check.
-            addresses = [] if why_forbidden(url, allowed) or self._sbi.scp else await addresses_of(url)
-            if reason := why_forbidden(url, allowed, addresses):
+            reason = why_forbidden(url, allowed)
+            addresses = [] if reason or self._sbi.scp else await addresses_of(url)
+            if reason := why_forbidden(url, allowed, addresses) if addresses else reason:
                 raise Unreachable(f"the callback {reason}", sent=False)
             return addresses
 
@@ -75,7 +77,7 @@ class NotificationSender:
 
         timer = None
         try:
-            # Start one request in each iteration of the event loop, so that selection is served in between.
+            # Start only a few requests in each iteration of the event loop, so that selection is served in between.
             async with self._pace:
                 await asyncio.sleep(0)
             timer = asyncio.get_running_loop().call_later(_SLOW_SECONDS, widen)

@@ -61,8 +61,10 @@ def parse_url(text: str) -> str:
     except ValueError:
         valid = False
     if not valid or not re.fullmatch("[!-~]+", text):
-        raise ValueError(f"{text!r} is not an http or https URL; write it as http://127.0.0.10:7777")
-    return url.scheme + text[len(url.scheme) :]
+        shown = "" if "@" in text or "password" in text else f"{text!r} "
+        raise ValueError(f"{shown}is not an http or https URL; write it as http://127.0.0.10:7777")
+    # A user name and a password in a URL are never sent, and must not be shown in a status or a log.
+    return f"{url.scheme}://{url.netloc.rpartition('@')[2]}{text.partition('://')[2][len(url.netloc) :]}"
 
 
 def parse_root(text: str) -> str:

@@ -33,6 +33,7 @@ from shared.settings import ClientTls
 
 _MAX_ANSWER = 64_000_000
 _MAX_REFUSALS = 8  # of one request, by a peer that serves nothing else on the connection either
+_READ_ALREADY = httpx.ByteStream(b"")
 _DEFAULT_PORTS = {"http": 80, "https": 443}
 # A URL whose path needs no escaping and has no dot segments. httpx parses all others.
 _PLAIN_URL = re.compile(r"(https?://[^/?#]+)((?:/(?!\.)[\w.~%:,=+-]*)+(?:\?[\w.~%:,=+&-]+)?)", re.ASCII)
@@ -62,12 +63,13 @@ class AuthProvider(Protocol):
 
 
 class _Response(httpx.Response):
-    """Builds its `request` only when asked, since that costs more than the rest of the answer."""
+    """Skips httpx's decoding of the body, and builds its `request` only when asked. Both are slow."""
 
     def __init__(self, exchange: Exchange) -> None:
         # We ask for no content coding, and will not inflate one that comes anyway.
         fields = [field for field in exchange.fields if field[0] != b"content-encoding"]
-        super().__init__(exchange.status, headers=fields, content=bytes(exchange.body))
+        super().__init__(exchange.status, headers=fields, stream=_READ_ALREADY)
+        self._content, self.is_closed = bytes(exchange.body), True
         self._sent = exchange.request
 
     @property  # type: ignore[misc]

@@ -1,7 +1,8 @@
 """The `snsce` command, with one file for each group of subcommands."""
 
-import asyncio
 from importlib import resources
+
+import uvloop
 
 from shared.cli.admin import health_command, reload_command
 from shared.cli.files import check_command, init_command, schema_command
@@ -29,7 +30,7 @@ def main() -> None:
 def _run(reloader: Reloader[SnsceFile]) -> None:
     from snsce.server import serve  # the other commands start sooner without it
 
-    asyncio.run(serve(reloader))
+    uvloop.run(serve(reloader))
 
 
 for command in (

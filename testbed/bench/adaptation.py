@@ -7,7 +7,6 @@ import json
 import os
 import secrets
 import statistics
-import sys
 import time
 from collections.abc import Awaitable, Callable, Iterator
 from pathlib import Path
@@ -19,6 +18,7 @@ from shared.errors import Failure
 from snsce.client import Client, Credentials
 from snsce.wire.seal import Status
 from testbed.bench.harness import BenchHarness, megabytes, show, timed, wait_until
+from testbed.bench.progress import progress
 from testbed.bench.workloads import Json
 from testbed.processes import Process, free_address
 
@@ -42,6 +42,7 @@ class _Site:
         self.secret, self.coap, self.ace = secrets.token_hex(16), f"coap://{udp}", f"coaps://{free_address()}/token"
         settings: Json = {
             "listen": str(server),
+            "engine": "granian",
             "store": f"snsce-{server.port}.db",
             "nef": {"url": core.url(), "concurrency": _CONCURRENCY},
             "auth": {"issuer": "testbed", "jwks": f"{core.url()}/jwks"},
@@ -62,7 +63,7 @@ class _Site:
         granted = self._http.post(f"{self.core.url}/token", data=form, auth=("app", self.secret)).raise_for_status()
         url, bearer = self.server.url + _CONFIGURATION, {"authorization": f"Bearer {granted.json()['access_token']}"}
         body = {"sliceId": {"sst": 2}, "valUeIds": [{"valUeId": _gpsi(number)} for number in range(count)]}
-        _progress(f"{count:,} UEs: waiting for the NEF to accept")
+        progress(f"{count:,} UEs: waiting for the NEF to accept")
         cpu = _cpu_seconds(self.server)
         seconds = timed(lambda: self._http.put(url, json=body, headers=bearer).raise_for_status())
         cpu = _cpu_seconds(self.server) - cpu
@@ -70,26 +71,20 @@ class _Site:
         def delivered() -> bool:
             time.sleep(count / 10_000)  # a large status is work too
             done = sum(ue["state"] == "delivered" for ue in self._http.get(url, headers=bearer).json()["ues"])
-            _progress(f"{done:,} of {count:,} delivered")
+            progress(f"{done:,} of {count:,} delivered")
             return done == count
 
         wait_until(delivered)
         self.expect(count)
-        _progress(f"{count:,} UEs: withdrawing")
+        progress(f"{count:,} UEs: withdrawing")
         self._http.delete(url, headers=bearer).raise_for_status()
         self.expect(0)
-        _progress("")
+        progress("")
         return _Cost(seconds, cpu)
 
     def expect(self, count: int) -> None:
         if (held := len(self._http.get(f"{self.core.url}/control/subscriptions").json())) != count:
             raise Failure(f"the NEF holds {held:,} subscriptions, and should hold {count:,}")
-
-
-def _progress(text: str) -> None:
-    """Overwrites one line of a terminal, and writes nothing elsewhere."""
-    if sys.stderr.isatty():
-        print(f"\r\x1b[K{text}", end="", file=sys.stderr, flush=True)
 
 
 def adaptation(harness: BenchHarness) -> None:

@@ -11,9 +11,10 @@ import uvloop
 from nssf.wire.availability import ROOT, NssfEventType
 from shared.errors import Failure
 from testbed.bench.harness import BenchHarness, BenchNssf, megabytes, show, wait_until
+from testbed.bench.progress import progress
 from testbed.bench.workloads import Json, amf_id, small_network
 
-_AT_ONCE = 16  # as the NSSF, toward one host
+_AT_ONCE = 16
 _NOTIFICATION = {"subscriptionId": "0" * 32, "altNssai": [{"snssai": {"sst": 1}, "status": "UNAVAILABLE"}]}
 
 
@@ -23,6 +24,7 @@ def notification(harness: BenchHarness) -> None:
         verbs = itertools.cycle(("disable", "enable"))
         for before, count in itertools.pairwise((0, 100, 1000, 10_000)):
             for number in range(before, count):
+                progress(f"subscribing {number + 1:,} of {count:,}")
                 harness.http.post(
                     f"{ours.url}{ROOT}/subscriptions", json=_subscription(sink.url, number)
                 ).raise_for_status()
@@ -32,13 +34,15 @@ def notification(harness: BenchHarness) -> None:
 
             def switch() -> None:
                 harness.http.post(f"{ours.admin}/admin/v1/{next(verbs)}", json={"name": "broadband"}).raise_for_status()
-                _settle(harness, ours)
 
             def bare(count: int = count) -> None:
+                progress(f"{count:,} calls with bare httpx")
                 with harness.on_the_server_core():
                     uvloop.run(_post_each(sink.url, count))
 
-            took, base = harness.medians(*(_until_the_last(harness, sink.url, count, work) for work in (switch, bare)))
+            took, base = harness.medians(
+                *(_until_the_last(harness, ours, sink.url, count, work) for work in (switch, bare))
+            )
             figures = f"{took:.2f} s, bare {base:.2f} s, ratio {took / base:.2f}, {megabytes(ours):.0f} MB"
             show(f"{count:,} subscribers", figures)
 
@@ -56,10 +60,13 @@ def _settle(harness: BenchHarness, ours: BenchNssf) -> None:
     wait_until(is_settled)
 
 
-def _until_the_last(harness: BenchHarness, sink: str, count: int, work: Callable[[], None]) -> Callable[[], float]:
+def _until_the_last(
+    harness: BenchHarness, ours: BenchNssf, sink: str, count: int, work: Callable[[], None]
+) -> Callable[[], float]:
     """A step that gives the seconds until the sink had its last POST."""
 
     def step() -> float:
+        _settle(harness, ours)
         began, posts, last = time.time(), 0, 0.0
         work()
 
@@ -67,9 +74,11 @@ def _until_the_last(harness: BenchHarness, sink: str, count: int, work: Callable
             nonlocal posts, last
             more, last = harness.http.get(f"{sink}/posts").json()
             posts += int(more)
+            progress(f"{posts:,} of {count:,} notified")
             return posts >= count
 
         wait_until(have_arrived)
+        progress("")
         if posts != count:
             raise Failure(f"{posts} notifications came for {count} subscribers")
         return last - began

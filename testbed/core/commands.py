@@ -1,9 +1,9 @@
 """The `testbed core` command."""
 
-import asyncio
 from pathlib import Path
 
 import click
+import uvloop
 
 from shared.cli.program import load_with_warnings, parsed_by
 from shared.settings import Address, ClientTls, ServerTls
@@ -57,4 +57,4 @@ def core(
     from testbed.core.server import serve  # Quart is slow to load
 
     calling = ClientTls(ca=ca, cert=cert, key=key) if ca or cert else None
-    asyncio.run(serve(file, listen, ace_listen, secret, tls, calling))
+    uvloop.run(serve(file, listen, ace_listen, secret, tls, calling))

@@ -20,6 +20,7 @@ from ursp.wire.service_parameter import ServiceParameterData
 _BYTES = "application/octet-stream"
 _SENDERS = 8
 _ATTEMPTS = 3
+_GATHER_SECONDS = 0.05  # reports to one destination within this time share a callback, which takes a list of them
 _undelivered = RateLimitedLogger(__name__, logging.WARNING, per_second=1)
 
 
@@ -31,6 +32,7 @@ class MockPcf:
         self._subscribers = subscribers
         self._http = http
         self._outbox: asyncio.Queue[tuple[str, list[dict[str, object]], int]] = asyncio.Queue()
+        self._gathered: dict[str, list[dict[str, object]]] = {}  # by destination
         self.blueprint = Blueprint("pcf", __name__)
         self.blueprint.get("/pcf/ues/<gpsi>/ursp")(self._get_ursp)
 
@@ -68,8 +70,13 @@ class MockPcf:
 
     def _notify(self, subscription: ServiceParameterData, reports: Iterable[dict[str, Any]]) -> None:
         body = [{"subscription": subscription.link, **report} for report in reports]
-        if body and subscription.notification_destination:
-            self._outbox.put_nowait((subscription.notification_destination, body, 1))
+        if body and (destination := subscription.notification_destination):
+            if destination not in self._gathered:
+                asyncio.get_running_loop().call_later(_GATHER_SECONDS, self._send_gathered, destination)
+            self._gathered.setdefault(destination, []).extend(body)
+
+    def _send_gathered(self, destination: str) -> None:
+        self._outbox.put_nowait((destination, self._gathered.pop(destination), 1))
 
     async def _deliver(self) -> None:
         while True:

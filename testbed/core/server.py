@@ -61,7 +61,7 @@ async def serve(
             if not ace:
                 click.echo(f"export ACE_KEY={issuer.ace_key.hex()}")
         await stack.enter_async_context(background(*pcf.senders()))
-        await stack.enter_async_context(serving(AdmissionMiddleware(app), listener, tls))
+        await stack.enter_async_context(serving(AdmissionMiddleware(app), listener, tls, "granian"))
         stack.callback(faults.clear)
         url = address.url(secure=bool(tls))
         click.echo(f"NEF, PCF and AMF: {url}\nIssuer {issuer.name!r}: {url}/token, {url}/jwks")

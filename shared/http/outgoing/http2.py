@@ -11,6 +11,7 @@ import h2.events
 import h2.exceptions
 from h2.errors import ErrorCodes
 from h2.settings import SettingCodes
+from hpack import NeverIndexedHeaderTuple
 from hyperframe.frame import GoAwayFrame
 
 from shared.http.outgoing.exchange import (
@@ -79,7 +80,8 @@ class Http2Connection(ClientConnection):
 
     async def send(self, request: OutgoingRequest) -> Exchange:
         stream, reads = self._h2.get_next_available_stream_id(), self._reads
-        fields = [(b":method", request.method), *self._pseudo_fields, (b":path", request.target), *request.fields]
+        path = NeverIndexedHeaderTuple(b":path", request.target)  # paths seldom repeat, and would fill the table
+        fields = [(b":method", request.method), *self._pseudo_fields, path, *request.fields]
         try:
             self._h2.send_headers(stream, fields, end_stream=not request.body)
         except h2.exceptions.TooManyStreamsError:
