@@ -56,7 +56,8 @@ class MockAmf:
             if device.state == "unknown":
                 device.callbacks = []
             if device.state == "connected" and device.paged:
-                self._forward(device, bytes.fromhex(device.paged))
+                # After paging, SD-Core sends an empty container in place of the command.
+                self._forward(device, b"" if device.dialect == "sd-core" else bytes.fromhex(device.paged))
             device.paged = device.paged if device.state == "idle" else ""
         return json_response(device)
 

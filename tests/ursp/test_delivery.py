@@ -92,7 +92,7 @@ async def test_guidance_that_never_left_is_withdrawn_without_a_command(rig, pati
 async def test_a_silent_device_stays_accepted_and_is_sent_the_same_command(rig, server, device):
     link = server.subscribe(device.set(answer="none").guidance())
     view = await server.shows(device, "accepted", "no answer comes")
-    assert "namf-callback" in view["advice"][1]
+    assert "namf-callback" in view["advice"][-1]
     assert (len(set(device["commands"])), device.reports()) == (1, [])
 
     # It may hold the rules all the same, so they have to be deleted.
@@ -101,6 +101,24 @@ async def test_a_silent_device_stays_accepted_and_is_sent_the_same_command(rig, 
     assert (await server.view(device))["sectionsToDelete"] == [1]
     device.set(answer="complete")
     await server.in_step(device)
+
+
+async def test_a_command_that_sd_core_loses_while_paging_is_sent_again(server, device):
+    server.subscribe(device.set(state="idle", dialect="sd-core").guidance())
+    await eventually(lambda: device["paged"])
+    device.set(state="connected")
+    assert await device.reported() == [DELIVERED]
+    assert device["commands"][0] == ""
+
+
+async def test_a_change_replaces_a_command_that_is_never_answered(rig, server, device):
+    link = server.subscribe(device.set(answer="none").guidance(snssai=BROADBAND))
+    await eventually(lambda: len(device["commands"]) > 5)
+    rig.http.put(link, json=device.guidance()).raise_for_status()
+    await eventually(lambda: device["sections"] == {"1": ROBOTS + MATCH_ALL})
+    assert device.reports() == []
+    rig.http.delete(link)
+    await server.in_step(device.set(answer="complete"))
 
 
 async def test_a_subscription_that_the_amf_has_lost_is_made_again(rig, server, device):

@@ -2,10 +2,15 @@
 
 from urllib.parse import parse_qsl
 
+import httpx
+
+from shared.settings import Address
 from tests.support.mock_nf import MockNf
 from tests.support.openapi import assert_fits, needs_openapi
 from tests.support.ursp import BROADBAND, DELIVERED
 from tests.support.waiting import eventually
+from ursp.peers.core import CoreClient
+from ursp.peers.directory import UeDirectory
 
 AMFS = ["aaaaaaaa-0000-4000-8000-000000000001", "aaaaaaaa-0000-4000-8000-000000000002"]
 
@@ -30,8 +35,8 @@ class NrfAndUdm(MockNf):
         if seen.headers.get("authorization") != f"Bearer {api}":
             return 401
         if api == "nnrf-disc":
-            udm = self._profile("udm", self.address, "nudm-sdm", "nudm-uecm")
-            amfs = [self._profile(name, address, "namf-comm") for name, address in self._amfs.items()]
+            udm = self.profile("udm", self.address, "nudm-sdm", "nudm-uecm")
+            amfs = [self.profile(name, address, "namf-comm") for name, address in self._amfs.items()]
             return 200, {"nfInstances": amfs if seen.query["target-nf-type"] == "AMF" else [udm]}
         if seen.path == f"/nudm-sdm/v2/{self._device.gpsi}/id-translation-result":
             return 200, {"supi": self._device.supi}
@@ -40,7 +45,7 @@ class NrfAndUdm(MockNf):
         return 204 if api == "nnrf-nfm" else 404
 
     @staticmethod
-    def _profile(name, address, *services):
+    def profile(name, address, *services):
         where = {
             "scheme": "http",
             "apiPrefix": address.url(),
@@ -76,6 +81,18 @@ async def test_a_device_is_followed_from_one_amf_to_another(rig, device, tmp_pat
         assert core.requests("DELETE", "/nnrf-nfm/")
     assert_fits(core.requests("PUT")[0].json, "TS29510_Nnrf_NFManagement", "NFProfile")
     assert_fits(old.seen[0].json, "TS29518_Namf_Communication", "UeN1N2InfoSubscriptionCreateData")
+
+
+async def test_sd_cores_null_means_an_unknown_device():
+    class SdCore:
+        async def request(self, method, url, **_):
+            udm = NrfAndUdm.profile("udm", Address("127.0.0.1", 1), "nudm-sdm")
+            return (
+                httpx.Response(200, json={"nfInstances": [udm]}) if "nnrf" in url else httpx.Response(200, text="null")
+            )
+
+    directory = UeDirectory(CoreClient(SdCore(), AMFS[0], "http://127.0.0.1:1", 1))
+    assert await directory.supi_of("msisdn-15550100001") is None
 
 
 async def test_naming_another_amf_tries_a_failed_delivery_again(rig, device, tmp_path):

@@ -8,7 +8,7 @@ slices:
 ursp:
   listen: 127.0.0.1:8090                  # AFs call it here, and the AMF calls back
   amf: {url: "http://127.0.0.18:8000"}
-  nrf: {url: "http://127.0.0.10:8000"}    # it grants the token that the AMF wants; remove it for SD-Core
+  nrf: {url: "http://127.0.0.10:8000"}    # for tokens, if OAuth is on, and for devices that ues lacks
   ues:                                    # GPSI to SUPI
     msisdn-15550100001: imsi-208930000000001
   session_type: ipv4

@@ -14,7 +14,8 @@ _SESSION_TYPES = {"IPV4": "IPv4", "IPV6": "IPv6", "IPV4V6": "IPv4v6", "UNSTRUCTU
 _PROTOCOLS = {1: "ICMP", 6: "TCP", 17: "UDP"}
 _NO_ANSWER_ADVICE = (
     "The device may not support URSP: UERANSIM and srsUE never answer.",
-    "Or the AMF cannot call {url}; its log says why. With OAuth, free5GC's needs a token for namf-callback.",
+    "Or the AMF cannot call {url}; its log says why.",
+    "Or it is free5GC's AMF 1.4.5, which gets no namf-callback token: set oauth: false at the NRF, or use AMF 1.4.4.",
 )
 
 

@@ -58,7 +58,8 @@ class CoreClient:
     async def get(self, service: CoreService, url: str, declared: type[Value]) -> Value | None:
         """Returns None for a 404, and raises a Failure for any other refusal."""
         response = await self.call(service, "GET", url)
-        if response.status_code == 404:
+        # SD-Core's UDM answers 200 and null for a GPSI that it cannot translate.
+        if response.status_code == 404 or (response.status_code, response.content.strip()) == (200, b"null"):
             return None
         if response.status_code != 200:
             raise Failure(f"the {service.nf_type} answered {describe(response)}")
