@@ -86,7 +86,7 @@ def test_every_command_and_flag_exists():
     assert len(shown) > 30
     for program, name, rest in shown:
         flags = {flag for parameter in PROGRAMS[program].commands[name].params for flag in parameter.opts}
-        assert set(re.findall(r"(?<![\w-])--?[a-z][a-z-]*", re.split("[|&#]", rest)[0])) <= flags, f"{name}{rest}"
+        assert set(re.findall(r"(?<![\w-])--?[a-z][a-z0-9-]*", re.split("[|&#]", rest)[0])) <= flags, f"{name}{rest}"
 
 
 def test_the_nssfs_transcripts(tmp_path):
