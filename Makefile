@@ -6,7 +6,7 @@ QUICK := tests/shared/test_identifiers.py tests/shared/test_network_file.py test
 	tests/shared/test_windows.py tests/shared/test_library_internals.py tests/nssf/selection/test_cases.py \
 	tests/nssf/services/test_authorization.py tests/snsce/test_adaptation.py
 
-.PHONY: demo test quick test-containers lint format pins
+.PHONY: demo test quick test-containers lint format docs pins
 
 demo: $(VENV)/runtime
 	@$(BIN)/testbed demo
@@ -30,6 +30,9 @@ lint: $(VENV)/development
 format: $(VENV)/development
 	$(BIN)/ruff check --fix-only --quiet .
 	$(BIN)/ruff format .
+
+docs: $(VENV)/development
+	$(BIN)/python -m tools.reference
 
 $(VENV)/runtime: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'

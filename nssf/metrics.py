@@ -17,15 +17,28 @@ from shared.wire.problem import Problem
 
 Key = tuple[str, ...]  # a family, then the values of its labels
 CounterCell = list[float]  # one number that can be added to in place
-Gauges = Mapping[str, tuple[str, float]]  # by name: its description and value
+Gauges = Mapping[str, float]  # by their names in GAUGES
 MAX_RECENT = 200
 MAX_CONSUMERS = 1000
 GRANTING_RULES = frozenset({"granted", "default", "mapped"})  # the outcomes in slice_decisions that refuse nothing
 _BOUNDS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1, 2.5, 10)
-_COUNTERS = {
+COUNTERS = {
     "requests": ("Requests answered.", ["procedure", "outcome"]),
     "slice_decisions": ("What selection decided for each slice.", ["procedure", "slice", "outcome"]),
     "notifications": ("Attempts to notify a subscriber.", ["outcome"]),
+}
+HISTOGRAM = ("nssf_request_seconds", "Time to make an answer.", ["procedure"])
+GAUGES = {
+    "notification_backlog": "Subscribers whose latest notification is not yet delivered.",
+    "subscriptions": "Subscriptions in force.",
+    "reports": "AMFs that have reported.",
+    "disabled_slices": "Slices that the operator has disabled.",
+    "unavailable_slices": "Slices that list instances, none of which is usable.",
+    "congested_slices": "Slices that are declared congested.",
+    "failed_instances": "Instances of slices that self-healing keeps out of service.",
+    "self_healing_warnings": "Reasons why self-healing cannot judge. `nssf status` lists them.",
+    "store_up": "1 if the store answers.",
+    "nrf_registered": "1 if an NRF holds our profile. It is absent when there is no NRF.",
 }
 
 
@@ -39,7 +52,7 @@ class RefusalRecord(Struct, frozen=True):
     consumer: str = ""
 
 
-class ConsumerRecord(Struct, frozen=True):
+class ConsumerRecord(Struct, frozen=True, rename="camel"):
     """An NF that has sent selection queries since the start."""
 
     nf_id: str
@@ -169,16 +182,17 @@ class _Collector(Collector):
         self._gauges = gauges
 
     def collect(self) -> Iterator[Metric]:
-        for name, (description, labels) in _COUNTERS.items():
+        for name, (description, labels) in COUNTERS.items():
             counter = CounterMetricFamily(f"nssf_{name}", description, labels=labels)
             for key in sorted(key for key in self._numbers if key[0] == name):
                 counter.add_metric(key[1:], self._numbers[key])
             yield counter
-        histogram = HistogramMetricFamily("nssf_request_seconds", "Time to make an answer.", labels=["procedure"])
+        name, description, labels = HISTOGRAM
+        histogram = HistogramMetricFamily(name, description, labels=labels)
         for procedure in sorted({key[1] for key in self._numbers if key[0] == "seconds"}):
             *buckets, total = (self._numbers["seconds", procedure, str(index)] for index in range(len(_BOUNDS) + 2))
             bounds = [*map(str, _BOUNDS), "+Inf"]
             histogram.add_metric([procedure], list(zip(bounds, itertools.accumulate(buckets), strict=True)), total)
         yield histogram
-        for name, (description, value) in self._gauges.items():
-            yield GaugeMetricFamily(f"nssf_{name}", description, value)
+        for name, value in self._gauges.items():
+            yield GaugeMetricFamily(f"nssf_{name}", GAUGES[name], value)

@@ -30,7 +30,7 @@ from snsce.tables import TABLES
 from snsce.webhooks.notifier import WebhookNotifier
 from snsce.webhooks.sender import WebhookSender
 
-_FIXED_AT_START = ("listen", "url", "tls", "admin", "store", "nef", "nssf", "coap", "engine", "webhooks")
+NEED_A_RESTART = ("listen", "url", "tls", "admin", "store", "nef", "nssf", "coap", "engine", "webhooks")
 
 logger = logging.getLogger(__name__)
 
@@ -93,7 +93,7 @@ async def serve(reloader: Reloader[SnsceFile]) -> None:
             state.use(fresh)
             admission.shedder.capacity = fresh.snsce.capacity
             logs.configure(fresh.snsce.log)
-            warnings = needing_a_restart("snsce", settings, fresh.snsce, _FIXED_AT_START)
+            warnings = needing_a_restart("snsce", settings, fresh.snsce, NEED_A_RESTART)
             warnings |= needing_a_restart("snsce.auth", settings.auth, fresh.snsce.auth, ["tls"])
             return list(warnings.values())
 

@@ -34,7 +34,7 @@ from ursp.state.index import PolicyIndex
 from ursp.state.records import TABLES
 from ursp.state.writer import BatchWriter
 
-_NEED_A_RESTART = ("listen", "tls", "admin", "store", "nrf", "id", "client_tls", "concurrency", "engine")
+NEED_A_RESTART = ("listen", "tls", "admin", "store", "nrf", "id", "client_tls", "concurrency", "engine")
 
 logger = logging.getLogger(__name__)
 
@@ -93,7 +93,7 @@ async def _apply(
     index: PolicyIndex, authenticator: AfAuthenticator, admission: AdmissionMiddleware, file: UrspFile
 ) -> Iterable[str]:
     running = index.file.ursp
-    postponed = needing_a_restart("ursp", running, file.ursp, _NEED_A_RESTART)
+    postponed = needing_a_restart("ursp", running, file.ursp, NEED_A_RESTART)
     settings = replace(file.ursp, **{key: getattr(running, key) for key in postponed})
     if not (settings.auth or is_loopback(settings.listen.host)) or not (settings.amf or settings.nrf):
         raise Failure("ursp.auth or ursp.amf is gone, but the running listen and nrf still need it; restart instead")

@@ -2,31 +2,23 @@
 
 import asyncio
 import os
-from collections.abc import Awaitable, Callable
-from importlib.metadata import version
 from urllib.parse import unquote
 
 from quart import Quart, Response, request
 
 from nssf.admin import views
-from nssf.admin.decisions import SliceDecisions, healing_warnings, with_decisions
+from nssf.admin.decisions import with_decisions
+from nssf.admin.history import RecentQueries
+from nssf.admin.status import StatusSources
 from nssf.admin.switches import SWITCH_OPERATIONS, switch_routes
-from nssf.availability.events import is_unacknowledged
-from nssf.metrics import Gauges, MetricValues, RefusalRecord, prometheus_text
-from nssf.peers.nrf import REGISTERED, NrfRegistrations
+from nssf.metrics import RefusalRecord
 from nssf.selection.explanation import Explanation, explain
 from nssf.selection.shorthand import QueryShorthand, query_string
 from nssf.services.availability import AvailabilityService
-from nssf.settings import NssfFile
-from nssf.state.manager import StateManager
-from nssf.state.model import NssfState
-from nssf.state.records import LAST_NOTIFIED, LastNotified
 from shared.http.admin import RELOAD_OPERATION, make_admin_app, number_argument, operator, store_errors_shown
 from shared.http.app import json_response, no_content, read_json
 from shared.http.openapi import ApiOperation, document
-from shared.reloading import Reloader, ReloadStatus
 from shared.settings import AdminSettings
-from shared.store import Store
 from shared.wire.problem import Problem
 
 _MAX_AREAS = 100
@@ -39,6 +31,7 @@ _ROUTES = (
         {200: views.SliceMap},
         query={"search": str, "offset": int, "limit": int},
     ),
+    ApiOperation("GET", "/admin/v1/queries", "Each slice's queries over the last minutes", {200: RecentQueries}),
     ApiOperation("GET", "/admin/v1/refusals", "Recent refusals, the latest first", {200: list[RefusalRecord]}),
     ApiOperation("POST", "/admin/v1/explain", "What a query is answered, and why", {200: Explanation}, QueryShorthand),
     *SWITCH_OPERATIONS,
@@ -47,20 +40,9 @@ _ROUTES = (
 )
 
 
-def admin_app(
-    settings: AdminSettings,
-    own_id: str,
-    manager: StateManager,
-    availability: AvailabilityService,
-    counts: Callable[[], Awaitable[MetricValues]],
-    registrations: NrfRegistrations,
-    webui_status: Callable[[], str | None],
-    reloader: Reloader[NssfFile],
-) -> Quart:
-    async def exposition() -> bytes:
-        return await asyncio.to_thread(prometheus_text, await counts(), _gauges(manager, registrations))
-
-    app = make_admin_app(f"NSSF-{own_id}", settings, "nssf.admin", exposition, reloader)
+def admin_app(settings: AdminSettings, sources: StatusSources, availability: AvailabilityService) -> Quart:
+    own_id, manager, reloader = sources.instance_id, sources.manager, sources.reloader
+    app = make_admin_app(f"NSSF-{own_id}", settings, "nssf.admin", sources.metrics, reloader)
     app.register_blueprint(switch_routes(manager))
 
     @app.before_request
@@ -76,12 +58,11 @@ def admin_app(
 
     @app.get("/admin/v1/status")
     async def status() -> Response:
-        state, notified = manager.state, dict(manager.store.rows(LAST_NOTIFIED))
-        return json_response(
-            await asyncio.to_thread(
-                _status, own_id, manager.store, state, notified, registrations, webui_status(), reloader.status
-            )
-        )
+        return json_response(await sources.status())
+
+    @app.get("/admin/v1/queries")
+    async def queries() -> Response:
+        return json_response(await sources.history.recent())
 
     @app.get("/admin/v1/map")
     async def slice_map() -> Response:
@@ -94,7 +75,7 @@ def admin_app(
 
     @app.get("/admin/v1/refusals")
     async def refusals() -> Response:
-        return json_response((await counts()).refusals[::-1])
+        return json_response((await sources.history.counts()).refusals[::-1])
 
     @app.post("/admin/v1/explain")
     async def explanation() -> Response:
@@ -110,61 +91,6 @@ def admin_app(
         return no_content()
 
     return app
-
-
-def _status(
-    own_id: str,
-    store: Store,
-    state: NssfState,
-    notified: dict[str, LastNotified],
-    registrations: NrfRegistrations,
-    webui: str | None,
-    file: ReloadStatus,
-) -> views.NssfStatus:
-    return views.NssfStatus(
-        id=own_id,
-        version=version("sliceplane"),
-        plmns=[str(plmn) for plmn in state.file.plmns],
-        file=file,
-        nrf=registrations.state,
-        nrfs=[views.NrfView(each.location, each.state) for each in registrations.each],
-        webui=webui,
-        store=store.name,
-        store_available=store.available,
-        workers=state.file.nssf.workers,
-        self_healing=views.SelfHealingView(healing_warnings(state)) if state.file.nssf.self_healing else None,
-        slices=views.slice_views(state),
-        amfs=views.amf_views(state),
-        subscriptions=views.subscription_views(state, notified),
-    )
-
-
-def _gauges(manager: StateManager, registrations: NrfRegistrations) -> Gauges:
-    state, store = manager.state, manager.store
-    backlog = sum(
-        is_unacknowledged(notified.facts.values()) or bool(notified.error)
-        for notified in store.rows(LAST_NOTIFIED).values()
-    )
-    gauges: dict[str, tuple[str, float]] = {
-        "notification_backlog": ("Subscribers that are owed a notification.", backlog),
-        "subscriptions": ("Subscriptions in force.", len(state.subscriptions)),
-        "reports": ("AMFs that have reported.", len(state.rows.reports)),
-        "disabled_slices": ("Slices that are out of service.", state.snapshot.disabled.bit_count()),
-        "unavailable_slices": (
-            "Slices that list instances, none of which is usable.",
-            state.snapshot.unusable.bit_count(),
-        ),
-        "congested_slices": ("Slices that are declared congested.", SliceDecisions(state).congested),
-        "failed_instances": (
-            "Instances of slices that self-healing keeps out of service.",
-            len(state.snapshot.unhealthy),
-        ),
-        "self_healing_warnings": ("Reasons why self-healing cannot judge; see status.", len(healing_warnings(state))),
-        "store_up": ("Whether the store answers.", store.available),
-    }
-    if registrations.each:
-        gauges["nrf_registered"] = ("Whether an NRF holds our profile.", registrations.state == REGISTERED)
-    return gauges
 
 
 def _is_same_file(one: str, other: str) -> bool:

@@ -1,5 +1,6 @@
 """The JSON types of the admin API, and how they are filled from the state."""
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping
 from datetime import datetime
@@ -10,14 +11,17 @@ from msgspec import Struct
 from nssf.admin.decisions import SliceDecisions, SliceState
 from nssf.availability.events import is_unacknowledged
 from nssf.healing.congestion import subject
+from nssf.metrics import ConsumerRecord
 from nssf.selection.explanation import OUTSIDE_AREAS
 from nssf.snapshot.coverage import TaProfile
 from nssf.snapshot.plan import EVERY_SLICE, Slices
 from nssf.snapshot.snapshot import Snapshot
 from nssf.state.model import NssfState
 from nssf.state.records import LastNotified
+from shared.model.network import Area
 from shared.reloading import ReloadStatus
 
+_RANGES_SHOWN = 2
 MapCell = Literal["available", "restricted", "partly", "no-amf", "disabled", "dormant", "no-instance", "absent"]
 
 
@@ -99,6 +103,7 @@ class NssfStatus(AdminView, frozen=True):
     store_available: bool
     workers: int
     self_healing: SelfHealingView | None
+    consumers: list[ConsumerRecord]  # the most recent first
     slices: list[NssfSliceView]
     amfs: list[AmfView]
     subscriptions: list[SubscriptionView]
@@ -109,6 +114,7 @@ class SliceMap(AdminView, frozen=True):
 
     total: int
     areas: list[str]
+    tacs: list[str]  # of each area, in short
     cells: dict[str, list[MapCell]]
 
 
@@ -178,12 +184,27 @@ def slice_map(snapshot: Snapshot, matching: str, offset: int, limit: int) -> Sli
         for profile in of_plmn:
             for area in profile.zone.areas or [OUTSIDE_AREAS]:
                 profiles[area].append(profile)
-    named = [area for area in (*snapshot.plan.network.areas, OUTSIDE_AREAS) if area in profiles]
-    named = [area for area in named if matching.lower() in area.lower()]
+    declared = snapshot.plan.network.areas
+    named = [area for area in (*declared, OUTSIDE_AREAS) if area in profiles]
+    named = [area for area in named if _matches(area, declared.get(area), matching.lower())]
     areas = named[offset : offset + limit]
     columns = [_column(snapshot, profiles[area]) for area in areas]
     cells = {entry.name: [column[index] for column in columns] for index, entry in enumerate(snapshot.plan.slices)}
-    return SliceMap(len(named), areas, cells)
+    return SliceMap(len(named), areas, [_tacs(declared.get(area)) for area in areas], cells)
+
+
+def _matches(name: str, area: Area | None, search: str) -> bool:
+    """The search is for a part of the area's name, or for one of its TACs."""
+    if area and re.fullmatch("[0-9a-f]{6}", search) and any(int(search, 16) in tacs for tacs in area.tacs):
+        return True
+    return search in name.lower()
+
+
+def _tacs(area: Area | None) -> str:
+    ranges = area.tacs if area else ()
+    shown = [f"{each[0]:06x}" + (f"-{each[-1]:06x}" if len(each) > 1 else "") for each in ranges[:_RANGES_SHOWN]]
+    rest = len(ranges) - _RANGES_SHOWN
+    return "\n".join([*shown, f"and {rest:,} more"] if rest > 0 else shown)
 
 
 def _column(snapshot: Snapshot, profiles: list[TaProfile]) -> list[MapCell]:

@@ -4,7 +4,7 @@ from importlib import resources
 
 import uvloop
 
-from nssf.cli import admin, doctor, explain, importing, switches
+from nssf.cli import doctor, explain, importing, reports, status, switches
 from nssf.cli.definition import NSSF
 from nssf.settings import NssfFile
 from shared.cli.admin import health_command, reload_command
@@ -44,12 +44,12 @@ for command in (
     importing.import_command,
     doctor.doctor,
     explain.explain,
-    admin.status,
+    status.status,
     switches.disable,
     switches.enable,
     switches.congest,
     switches.load,
-    admin.drop_report,
+    reports.drop_report,
     backup_command(NSSF),
     restore_command(NSSF),
     copy_store_command,

@@ -7,7 +7,9 @@ import socket
 from collections.abc import Iterable
 from dataclasses import replace
 
+from nssf.admin.history import QueryHistory
 from nssf.admin.routes import admin_app
+from nssf.admin.status import StatusSources
 from nssf.peers.nrf import NrfRegistrations
 from nssf.server.effective import EffectiveFile
 from nssf.server.pool import WorkerPool
@@ -22,7 +24,7 @@ from shared.http.serve import CannotListen, listen, serving
 from shared.reloading import Reloader, needing_a_restart
 from shared.running import SignalHandlers, background, forever
 
-_NEED_A_RESTART = (
+NEED_A_RESTART = (
     "listen",
     "advertise",
     "id",
@@ -62,19 +64,10 @@ async def run(reloader: Reloader[NssfFile]) -> None:
         registrations = NrfRegistrations(worker.manager, worker.sbi, worker.own_address, effective.set_oauth2)
         if admin_listener:
             admin = settings.admin or DEFAULT_ADMIN
-            counts = functools.partial(pool.counts, worker.metrics)
-            app = AdmissionMiddleware(
-                admin_app(
-                    admin,
-                    own_id,
-                    worker.manager,
-                    worker.availability,
-                    counts,
-                    registrations,
-                    effective.webui_status,
-                    reloader,
-                )
-            )
+            history = QueryHistory(functools.partial(pool.counts, worker.metrics))
+            sources = StatusSources(own_id, worker.manager, history, registrations, effective.webui_status, reloader)
+            app = AdmissionMiddleware(admin_app(admin, sources, worker.availability))
+            await stack.enter_async_context(background(forever("sampling the counters", history.sample)))
             await stack.enter_async_context(serving(app, admin_listener, admin.tls, settings.engine))
             logger.info("the console is at %s", admin.listen.url(secure=bool(admin.tls)))
         await stack.enter_async_context(pool.running())
@@ -92,7 +85,7 @@ async def run(reloader: Reloader[NssfFile]) -> None:
 
 async def _reload(effective: EffectiveFile, file: NssfFile) -> Iterable[str]:
     running = effective.file.nssf
-    postponed = needing_a_restart("nssf", running, file.nssf, _NEED_A_RESTART)
+    postponed = needing_a_restart("nssf", running, file.nssf, NEED_A_RESTART)
     await effective.set_loaded(
         replace(file, nssf=replace(file.nssf, **{key: getattr(running, key) for key in postponed}))
     )

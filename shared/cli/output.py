@@ -17,6 +17,9 @@ def table(head: Sequence[str], rows: Sequence[Sequence[str]]) -> Iterator[str]:
         widths = [max(map(len, column)) for column in zip(head, *rows, strict=True)]
         yield ""
         for row in (head, *rows):
-            line = "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
-            # A subscriber's error text must not drive the terminal.
-            yield "".join(character if character.isprintable() else "?" for character in line)
+            yield printable("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+def printable(line: str) -> str:
+    """Text from a peer must not drive the terminal."""
+    return "".join(character if character.isprintable() else "?" for character in line)

@@ -20,6 +20,8 @@ from shared.store import StoreUnavailable
 from shared.wire.problem import Problem, bad_input, try_later
 
 RELOAD_OPERATION = ApiOperation("POST", "/admin/v1/reload", "Read the network file again", {200: ReloadStatus})
+RELOAD_METRIC = "config_last_reload_successful"  # after the server's name
+RELOAD_DESCRIPTION = "1 if the last load of the file succeeded, and 0 if it was rejected."
 _PAGE_HEADERS = {
     "content-security-policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'; form-action 'none'",
     "x-content-type-options": "nosniff",
@@ -100,10 +102,7 @@ def store_errors_shown() -> Iterator[None]:
 
 def _reload_metrics(reloader: Reloader[Any]) -> bytes:
     registry = CollectorRegistry()
-    name = f"{reloader.section}_config_last_reload_successful"
-    Gauge(name, "1 if the last load of the file succeeded, 0 if it was rejected.", registry=registry).set(
-        reloader.status.successful
-    )
+    Gauge(f"{reloader.section}_{RELOAD_METRIC}", RELOAD_DESCRIPTION, registry=registry).set(reloader.status.successful)
     return generate_latest(registry)
 
 

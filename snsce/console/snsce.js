@@ -1,15 +1,17 @@
-import { api, badge, el, keepFresh, pagedTable, report, show, snssaiText, table } from "./console.js";
+import { api, badge, el, few, keepFresh, localTable, pagedTable, report, show, showNotices, sliceLabel, snssaiText, tile } from "./console.js";
 
 const PEERS = { store: "Store", nef: "NEF", nssf: "NSSF" };
-const TONES = { delivered: "good", accepted: "info", pending: "warn", failed: "bad", revoked: "bad" };
+const TONES = { delivered: "good", accepted: "info", pending: "warn", failed: "bad", revoked: "bad", unavailable: "bad" };
 
+let status = { services: [], slices: [] };
 let sliceNames = new Map();
+let snssais = new Map();
 let chosen = null;
 
 function slice(snssai) {
   if (!snssai) return el("span", { class: "muted" }, "none");
   const text = snssaiText(snssai);
-  return [sliceNames.get(text), " ", el("code", { class: "muted" }, text)];
+  return sliceLabel(sliceNames.get(text), text);
 }
 
 function count(title, member) {
@@ -70,33 +72,46 @@ function serviceButton({ id }) {
 
 const SERVICE_COLUMNS = [
   { title: "Service", cell: serviceButton },
-  { title: "May use", cell: (row) => row.slices.join(", ") },
+  { title: "May use", cell: (row) => few(row.slices.map((name) => slice(snssais.get(name))), 3) },
   count("Configurations", "configurations"),
   count("UEs", "ues"),
   { title: "Refused", number: true, cell: (row) => (row.refused ? badge(row.refused.toLocaleString(), "bad") : "0") },
 ];
 
+function sliceState({ inService, outsideWindow, congestedShare }) {
+  if (!inService) return badge("out of service", "bad");
+  if (outsideWindow) return badge("out of window");
+  return congestedShare ? badge(`congested, ${congestedShare}% moved`, "warn") : badge("in service", "good");
+}
+
 const SLICE_COLUMNS = [
   { title: "Slice", cell: (row) => slice(row.snssai) },
-  { title: "State", cell: (row) => (row.inService ? badge("in service", "good") : badge("disabled", "bad")) },
-  { title: "Replaced by", cell: (row) => !row.inService && slice(row.alternative) },
+  { title: "State", cell: sliceState },
+  { title: "Replaced by", cell: (row) => (row.alternative || !row.inService) && slice(row.alternative) },
+];
+
+const overview = [
+  localTable("services", () => status.services, { title: "Services", columns: SERVICE_COLUMNS, empty: "The file has no service." }),
+  localTable("slices", () => status.slices, { title: "Slices", columns: SLICE_COLUMNS, text: (row) => `${row.name} ${snssaiText(row.snssai)}` }),
 ];
 
 function peerTile(peer) {
-  const state = peer.up ? badge("up", "good") : badge("down", "bad");
-  return el("div", { class: "tile" }, el("h3", {}, PEERS[peer.name], state), el("p", {}, peer.trouble ?? peer.address));
+  return tile(PEERS[peer.name], peer.up ? badge("up", "good") : badge("down", "bad"), peer.trouble ?? peer.address);
 }
 
 async function refresh() {
-  const { peers, slices, services } = await api("admin/v1/status");
+  status = await api("admin/v1/status");
+  const { peers, slices, services, file, formerNefs = [] } = status;
   sliceNames = new Map(slices.map((entry) => [snssaiText(entry.snssai), entry.name]));
+  snssais = new Map(slices.map((entry) => [entry.name, entry.snssai]));
   if (!services.some(({ id }) => id === chosen)) choose(services[0]?.id);
+  showNotices(file, formerNefs.map((nef) => `Guidance is still to be removed from the former NEF ${nef}.`));
   show(document.getElementById("peers"), peers.map(peerTile));
-  show(document.getElementById("services"), table(SERVICE_COLUMNS, services, "The file has no service."));
-  show(document.getElementById("slices"), table(SLICE_COLUMNS, slices));
+  await Promise.all(overview.map((each) => each.refresh()));
   configurations.element.hidden = ues.element.hidden = !chosen;
   if (chosen) await Promise.all([configurations.refresh(), ues.refresh()]);
 }
 
+document.getElementById("overview").append(...overview.map((each) => each.element));
 document.querySelector("main").append(configurations.element, ues.element);
 keepFresh(refresh);

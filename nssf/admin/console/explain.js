@@ -1,11 +1,11 @@
-import { api, badge, el, show, table } from "./console.js";
+import { api, badge, el, few, show, sliceLabel, table } from "./console.js";
 
 const TONES = { allowed: "good", "left out": "warn" };
 const COLUMNS = [
-  { title: "Slice", cell: (row) => el("span", {}, el("code", {}, row.snssai), row.name ? ` ${row.name}` : "") },
+  { title: "Slice", cell: (row) => sliceLabel(row.name, row.snssai) },
   { title: "Outcome", cell: (row) => badge(row.outcome, TONES[row.outcome] ?? "bad") },
   { title: "Why", cell: (row) => row.reason },
-  { title: "Available in", cell: (row) => row.availableIn.slice(0, 20).join(", ") + (row.availableIn.length > 20 ? ", …" : "") },
+  { title: "Available in", cell: (row) => few(row.availableIn, 20) },
 ];
 
 function rendered({ procedure, tai, areas, status, refusal, slices, notes }) {

@@ -48,4 +48,19 @@ async def test_an_operator_sees_the_state_and_changes_it(tmp_path, peer):
             await page.get_by_label("drop the report of").click()
             await expect(page.locator("#amfs")).to_contain_text("No AMF has reported.")
             await page.get_by_label("Find an area").fill("site-999")
-            await expect(page.locator("#map th")).to_have_text(["Slice", "site-999", "Instances", ""])
+            titles = ["Slice", "site-999" + "02863c-02869f", "Queries" + "last 5 minutes", "Instances", ""]
+            await expect(page.locator("#map th")).to_have_text(titles)
+            await page.get_by_label("Find an area").fill("010064")
+            await expect(page.locator("#map th").nth(1)).to_have_text("site-1" + "010064-0100c7")
+
+            await expect(page.locator("#consumers")).to_contain_text(AMF)
+            for tac in ("000100", "000100", "000001"):
+                nssf.select(tac=tac, pdu={"snssai": "2-000001"})
+            await expect(cells("factory").nth(2)).to_have_text("2 granted 1 refused")
+
+            nssf.path.write_text("slices: [")
+            nssf.hang_up()
+            await expect(page.get_by_role("status")).to_contain_text("is not valid YAML")
+            await page.set_viewport_size({"width": 390, "height": 800})
+            overflowing = "[...document.querySelectorAll('html, .scroll')].some((e) => e.scrollWidth > e.clientWidth)"
+            assert not await page.evaluate(overflowing)

@@ -1,6 +1,7 @@
 """The flags and variables that override the file, reloads, and the commands that reach a running server."""
 
 import json
+import re
 
 import click
 import httpx
@@ -11,6 +12,7 @@ from nssf.cli.definition import NSSF
 from testbed.processes import Process, free_address
 from tests.support.commands import run
 from tests.support.nssf import Nssf
+from tests.support.queries import AMF
 from tests.support.waiting import eventually
 
 SMALL = "plmns: [001-01]\nslices:\n  broadband: {snssai: 1}\n"
@@ -133,3 +135,12 @@ async def test_watch_follows_edits_and_the_symlink_swap_of_kubernetes(tmp_path):
         await eventually(lambda: "third" in slice_names(admin.url()))
         assert nssf.stop() == 0
     assert nssf.output().count("audit: reloaded") == 2
+
+
+def test_the_status_says_who_has_asked_and_when(tmp_path):
+    with Nssf(tmp_path) as nssf:
+        assert "No consumer has sent a query" in run("nssf", "status", "-c", nssf.path).stdout
+        nssf.select(tac="000001", pdu={"snssai": "1"})
+        status = run("nssf", "status", "-c", nssf.path).stdout
+    assert "No consumer" not in status
+    assert re.search(rf"^{AMF} +AMF +1 +\d{{4}}-\d\d-\d\dT[\d:]+Z$", status, re.MULTILINE)
