@@ -137,7 +137,7 @@ def _instance_notes(context: SelectionContext, decision: Decision) -> list[str]:
             if why := snapshot.why_out(entry, instance):
                 notes.append(f"instance {instance.id} of {entry.name} is out of service: {why}")
             elif load := snapshot.load.get((entry.name, instance.id)):
-                notes.append(f"instance {instance.id} of {entry.name} has a load of {load}%, which lowers its weight")
+                notes.append(f"instance {instance.id} of {entry.name} has a load of at least {load}%, so it gets less")
     return notes
 
 
