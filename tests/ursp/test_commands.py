@@ -82,7 +82,7 @@ async def test_show_says_why_and_resend_tries_again(patient_server, device):
 
 
 async def test_the_manuals_page(rig, tmp_path):
-    page, address = (Path(__file__).parents[2] / "docs/ursp.md").read_text(), free_address()
+    page, address = (Path(__file__).parents[2] / "docs/guides/ursp.md").read_text(), free_address()
     page = page.replace("127.0.0.1:8090", str(address)).replace("http://127.0.0.18:8000", rig.core.url)
     file, _, curl, transcript, *_ = re.findall(r"^```\w+\n(.*?)^```", page, re.MULTILINE | re.DOTALL)
     (path := tmp_path / "network.yaml").write_text(re.sub("  nrf:.*\n", "", file))
