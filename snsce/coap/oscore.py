@@ -83,10 +83,9 @@ class SecurityContext(oscore.CanProtect, oscore.CanUnprotect, oscore.SecurityCon
         return inner, request_id
 
     def seal_answer(self, answer: Message, request_id: object) -> Message:
-        """A notification's number goes outside, and its inner Observe is empty (clause 4.1.3.5.2)."""
-        number = answer.opt.observe
-        outer = self.protect(answer if number is None else answer.copy(observe=0), request_id)[0]
-        outer.opt.observe = number
+        # Clause 4.1.3.5.2 wants the inner Observe empty. It keeps its number, as Californium sorts by that.
+        outer = self.protect(answer, request_id)[0]
+        outer.opt.observe = answer.opt.observe
         return outer
 
     def open_answer(self, answer: Message, request_id: object) -> Message | None:
@@ -94,9 +93,11 @@ class SecurityContext(oscore.CanProtect, oscore.CanUnprotect, oscore.SecurityCon
         if answer.opt.oscore is None:
             return None if answer.code.is_successful() else answer
         try:
-            return self.unprotect(answer, request_id)[0]
+            inner = self.unprotect(answer, request_id)[0]
         except (oscore.ProtectionInvalid, IndexError, AttributeError):  # the last two: a malformed OSCORE option
             return None
+        # Only with an outer Observe does aiocoap number a notification by its Partial IV, which shows up a replay.
+        return None if inner.opt.observe is not None and answer.opt.observe is None else inner
 
     @staticmethod
     def post_seqnoincrease() -> None:

@@ -1,6 +1,5 @@
 import java.net.InetSocketAddress;
 import java.util.HexFormat;
-import java.util.concurrent.CountDownLatch;
 import org.eclipse.californium.core.*;
 import org.eclipse.californium.core.coap.*;
 import org.eclipse.californium.core.config.CoapConfig;
@@ -14,7 +13,7 @@ import org.eclipse.californium.scandium.dtls.PskPublicInformation;
 import org.eclipse.californium.scandium.dtls.pskstore.AdvancedSinglePskStore;
 
 /**
- * Puts a configuration with Californium and observes it, printing each answer on a line.
+ * Puts a configuration with Californium and observes it, printing each answer on a line, until it is killed.
  * Arguments: the URL, the JSON body, and in hex either the PSK identity and key,
  * or OSCORE's master secret, master salt, sender ID and recipient ID.
  */
@@ -60,19 +59,16 @@ public class Observer {
                 if (option.getNumber() == ECHO) registration.getOptions().addOption(option);
             }
         }
-        CountDownLatch ended = new CountDownLatch(1);
         client.observe(registration, new CoapHandler() {
             public void onLoad(CoapResponse answer) {
                 print(answer);
-                if (!answer.isSuccess()) ended.countDown();
             }
 
             public void onError() {
                 System.exit(1);
             }
         });
-        ended.await();
-        System.exit(0);
+        Thread.currentThread().join();
     }
 
     static Request prepared(Request request) {

@@ -62,13 +62,14 @@ async def test_each_change_is_notified_until_the_withdrawal(devices, kind):
     await all_have_ended(devices)
 
 
-async def test_a_protected_notification_has_its_own_partial_iv_and_an_empty_inner_observe(devices):
+async def test_a_protected_notification_has_its_own_partial_iv_and_its_number_inside_too(devices):
     device = await observing(devices, "oscore")
     devices.service.set(2)
     outer = await device.receive()
     assert (outer.code, outer.opt.oscore[0] & 7) == (Code.CONTENT, 1)
-    outer.opt.observe = None  # or aiocoap puts the Partial IV in the inner option's place
-    assert device.opened(outer, device.registration[1]).opt.observe == 0
+    number, outer.opt.observe = outer.opt.observe, None  # or aiocoap puts the Partial IV in the inner option's place
+    assert device.opened(outer, device.registration[1]).opt.observe == number
+    assert device.context.open_answer(outer, device.registration[1]) is None
 
 
 @both

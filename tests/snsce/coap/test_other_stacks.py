@@ -5,6 +5,7 @@ import contextlib
 import json
 import os
 import shutil
+import signal
 import subprocess
 from pathlib import Path
 
@@ -13,6 +14,7 @@ import pytest
 
 from snsce.coap.ace.labels import AceProfile
 from testbed.issuer.ace import new_key
+from testbed.processes import free_address
 from tests.support.coap import PATH, deployed, upload
 from tests.support.snsce import BROADBAND, FACTORY, adaptation
 from tests.support.waiting import eventually
@@ -64,15 +66,15 @@ async def oscore_options(lab, file):
     names = ("master_secret", "master_salt", "sender_id", "recipient_id")
     lines = [f'{name},hex,"{value}"\n' for name, value in zip(names, await oscore_inputs(lab), strict=True)]
     file.write_text("".join(lines))
-    return "-E", file, url(lab, "coap")
+    return "-v", "3", "-E", file, url(lab, "coap")  # its warnings would land in the middle of a status
 
 
 @contextlib.contextmanager
 def running(output, *command):
-    """Gives a function that reads what the program has printed."""
+    """Gives the process, and a function that reads what it has printed."""
     with output.open("wb") as file, subprocess.Popen(command, stdout=file, stderr=file, cwd=output.parent) as child:
         try:
-            yield lambda: output.read_text(errors="replace")
+            yield child, lambda: output.read_text(errors="replace")
         finally:
             child.kill()
 
@@ -117,17 +119,22 @@ async def test_libcoap_adapts_and_reads_with_oscore(libcoap, lab, tmp_path, ues)
 async def test_libcoap_observes_with_oscore(libcoap, lab, tmp_path):
     lab.snsce.put("one", adaptation(FACTORY, *FEW)).raise_for_status()
     options = await oscore_options(lab, tmp_path / "context")
-    with running(tmp_path / "output", libcoap, "-s", "80", "-A", "json", *options) as printed:
+    with running(tmp_path / "output", libcoap, "-s", "80", "-A", "json", *options) as (_, printed):
         await follows_changes(lab, printed)
 
 
 @pytest.mark.libcoap
 async def test_libcoap_deregisters_with_oscore(libcoap, lab, tmp_path):
-    lab.snsce.put("one", adaptation(FACTORY, *FEW)).raise_for_status()
-    command = [libcoap, "-s", "1", "-A", "json", *await oscore_options(lab, tmp_path / "context")]
-    done = await asyncio.to_thread(subprocess.run, command, capture_output=True, text=True, timeout=60)
-    assert statuses_in(done.stdout)
-    assert not lab.snsce.metric("snsce_coap_observations")
+    # After an Echo challenge 4.3.5 deregisters the challenged token, so a first run verifies the address.
+    lab.snsce.put("one", adaptation(FACTORY, *MANY)).raise_for_status()
+    command = (libcoap, "-a", "127.0.0.1", "-p", str(free_address().port), "-A", "json")
+    reading = [*command, *await oscore_options(lab, tmp_path / "context")]
+    await asyncio.to_thread(subprocess.run, reading, capture_output=True, timeout=60, check=True)
+    options = await oscore_options(lab, tmp_path / "context")
+    with running(tmp_path / "output", *command, "-s", "80", *options) as (child, printed):
+        await eventually(lambda: statuses_in(printed()) and lab.snsce.metric("snsce_coap_observations") == 1)
+        child.send_signal(signal.SIGINT)
+        await eventually(lambda: not lab.snsce.metric("snsce_coap_observations"))
 
 
 @pytest.mark.parametrize("name", ["coap-client-openssl", "coap-client-gnutls"])
@@ -136,7 +143,7 @@ async def test_libcoap_observes_with_dtls(lab, tmp_path, name):
     lab.snsce.put("one", adaptation(FACTORY, *FEW)).raise_for_status()
     key = new_key(AceProfile.COAP_DTLS)
     options = ("-u", lab.devices.token(key), "-k", key.secret, url(lab, "coaps"))
-    with running(tmp_path / "output", program, "-s", "80", "-A", "json", *options) as printed:
+    with running(tmp_path / "output", program, "-s", "80", "-A", "json", *options) as (_, printed):
         await follows_changes(lab, printed)
 
 
@@ -146,6 +153,6 @@ async def test_californium_adapts_and_observes(californium, lab, tmp_path, schem
     key = new_key(AceProfile.COAP_DTLS)
     secrets = await oscore_inputs(lab) if scheme == "coap" else [lab.devices.token(key).hex(), key.secret.hex()]
     body = json.dumps(adaptation(FACTORY, *FEW))
-    with running(tmp_path / "output", *californium, url(lab, scheme), body, *secrets) as printed:
+    with running(tmp_path / "output", *californium, url(lab, scheme), body, *secrets) as (_, printed):
         await follows_changes(lab, printed)
         assert "2.04 {" in printed()
