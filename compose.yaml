@@ -1,4 +1,4 @@
-# The testbed in containers; docs/testbed.md has the details.
+# The testbed in containers; docs/reference/testbed.md has the details.
 #
 #   docker compose up --wait                       the three servers and the mock core
 #   docker compose run --rm e2e                    the end-to-end tests against them

@@ -1,6 +1,6 @@
 """An application that holds the control slice for a berth's cranes only while they work.
 
-It runs against examples/network.yaml; docs/testbed.md has the commands.
+It runs against examples/network.yaml; docs/reference/testbed.md has the commands.
 """
 
 import asyncio

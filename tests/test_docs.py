@@ -67,10 +67,10 @@ def keys_of(schema):
 
 
 @pytest.mark.parametrize(
-    ("declared", "pages"), [(NssfFile, ["nssf-settings"]), (SnsceFile, ["snsce-settings", "coap"])]
+    ("declared", "pages"), [(NssfFile, ["nssf-settings"]), (SnsceFile, ["snsce-settings", "reference/coap"])]
 )
 def test_every_key_is_documented(declared, pages):
-    text = "".join((ROOT / f"docs/{page}.md").read_text() for page in (*pages, "network-file"))
+    text = "".join((ROOT / f"docs/{page}.md").read_text() for page in (*pages, "reference/network-file"))
     quoted = " ".join(re.findall("`([^`\n]+)`", text))
     assert set(keys_of(file_schema(declared))) - set(re.findall(r"\w+", quoted)) == set()
 
@@ -95,7 +95,9 @@ def test_the_nssfs_transcripts(tmp_path):
     text = path.read_text().replace("127.0.0.1:7777", str(address))
     path.write_text(f"{text}  admin: {{listen: {free_address()}}}\n")
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}", "no_proxy": "*"}
-    transcripts = itertools.chain(*(blocks(ROOT / f"docs/{page}.md", "console") for page in ("nssf-operating", "nssf")))
+    transcripts = itertools.chain(
+        *(blocks(ROOT / f"docs/{page}.md", "console") for page in ("nssf-operating", "reference/nssf"))
+    )
     steps = re.findall(r"^\$ (.*\n(?:    .*\n)*)((?:[^$].*\n)*)", "".join(transcripts), re.MULTILINE)
     assert len(steps) > 5
     with Process(["nssf", "serve", "-c", path], address, tmp_path / "log"):

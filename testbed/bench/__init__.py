@@ -1,1 +1,1 @@
-"""`testbed bench`: the figures in docs/performance.md."""
+"""`testbed bench`: the figures in docs/reference/performance.md."""

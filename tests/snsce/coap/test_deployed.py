@@ -47,7 +47,7 @@ def libcoap(program, *arguments):
 
 
 def test_libcoap_gets_a_token_and_adapts_as_the_manual_shows(lab, program):
-    script = example(lab, "coap.md", "sh", "coap-client").replace("coap-client-openssl", program)
+    script = example(lab, "reference/coap.md", "sh", "coap-client").replace("coap-client-openssl", program)
     assert json.loads(shell(lab, script))["sliceInForce"] == FACTORY
     assert lab.core.guidance() == [(gpsi(1), FACTORY)]
 
