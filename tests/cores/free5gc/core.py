@@ -31,8 +31,11 @@ LISTED = (DEFAULT, ISOLATED, ELSEWHERE, UNSUBSCRIBED)
 _FIRST_AMF_SLICES = (DEFAULT, ISOLATED, UNSUBSCRIBED, UNLISTED)
 _FILE_VERSIONS = {"amf": "1.0.9", "ausf": "1.0.3", "udm": "1.0.3", "udr": "1.1.0"}
 _NRF_KEYS = {"cert": "nrf", "rootcert": "root"}
-# The UDM panics, and recovers, when the call that it lost was for a token.
-_LOST_CALL = "client conn could not be established|server no response|can not select an (?:AUSF|UDM)|nil pointer"
+# Signs of a lost call. The UDM panics, and recovers, when it was for a token; the AUSF answers 500.
+_LOST_CALL = (
+    "client conn could not be established|server no response|can not select an (?:AUSF|UDM)|nil pointer"
+    "|Authenticate Request Error|Error in ConfirmAuth"
+)
 _MONGODB = {"name": "free5gc", "url": DATABASE}
 
 
@@ -132,6 +135,13 @@ class Free5gc(Core):
         # Its servers end a connection after 1 ms without a request, which on a busy machine catches its own clients.
         logs = [self.folder / f"{name}.log" for name in ("amf", "ausf", "udm", "pcf")]
         return sum(len(re.findall(_LOST_CALL, log.read_text())) for log in logs)
+
+    def dropped_registrations(self):
+        return super().dropped_registrations() + (self.folder / "ausf.log").read_text().count("Error in ConfirmAuth")
+
+    def wait_for_our_nssf(self):
+        # It requires tokens until it has taken in the NRF's answer to its registration.
+        wait_for(lambda: self.oauth or "tokens not required" in self.running_nssf.output(), "the NRF's word on tokens")
 
     def own_nssf(self, path):
         return Program([self.programs["nssf"], "-c", path], self.nssf_address, self.folder / "nssf.log")

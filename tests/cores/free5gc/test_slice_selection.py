@@ -6,7 +6,7 @@ FREE5GC_BIN names the folder of its amf, ausf, nrf, nssf, pcf, udm and udr; MONG
 import httpx
 import pytest
 
-from tests.cores.free5gc.core import DEFAULT, ELSEWHERE, HOSTS, ISOLATED, LISTED, UNLISTED, UNSUBSCRIBED
+from tests.cores.free5gc.core import DEFAULT, ELSEWHERE, FIRST_AMF_ID, HOSTS, ISOLATED, LISTED, UNLISTED, UNSUBSCRIBED
 from tests.cores.support.core import (
     CORE_SMF,
     EVERY_NSSF,
@@ -17,6 +17,7 @@ from tests.cores.support.core import (
     UNANSWERED,
     snssai,
 )
+from tests.cores.support.programs import wait_for
 
 pytestmark = pytest.mark.free5gc
 UNKNOWN = "4-0000a4"
@@ -34,10 +35,12 @@ class TestWithTheTrackingAreaInTheFile:
         with core.nssf(whose, core.nssf_file()):
             yield
 
-    def test_a_session_goes_to_the_nrf_of_its_slice(self, core):
+    def test_a_session_goes_to_the_nrf_of_its_slice(self, core, whose):
         device = core.registered(DEFAULT, ISOLATED)
         assert core.session(device, DEFAULT) == CORE_SMF
         assert core.session(device, ISOLATED) == SLICE_SMF
+        if whose in OURS:
+            wait_for(lambda: FIRST_AMF_ID in core.operate("status"), "the status to list the AMF")
 
     @pytest.mark.parametrize(
         ("requested", "allowed"),

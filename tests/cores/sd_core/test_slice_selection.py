@@ -29,6 +29,12 @@ def test_a_session_goes_to_the_nrf_of_its_slice_or_else_to_the_amfs(core, name, 
     assert core.session(core.registered(name), name) == smf
 
 
+def test_the_status_lists_the_amf_once_it_has_asked(core, ours):
+    assert core.session(core.registered(DEFAULT), DEFAULT) == CORE_SMF
+    [amf] = core.profiles("AMF")
+    wait_for(lambda: amf["nfinstanceid"] in core.operate("status"), "the status to list the AMF")
+
+
 @pytest.mark.parametrize(
     ("subscribed", "requested", "smf"),
     [

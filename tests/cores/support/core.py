@@ -164,16 +164,17 @@ class Core(contextlib.ExitStack):
                 break
         return outcome
 
-    def _attach(self, device, requested):
-        # With no allowed slice, the AMF cannot encode its Reroute NAS Request, and sends nothing.
-        def unsent():
-            return self.amf.output().count("Build RerouteNasRequest failed")
+    def dropped_registrations(self):
+        """With no allowed slice, the AMF cannot encode its Reroute NAS Request, and sends nothing."""
+        return self.amf.output().count("Build RerouteNasRequest failed")
 
-        before = unsent()
+    def _attach(self, device, requested):
+        dropped = self.dropped_registrations()
         device.request_registration(*requested)
-        return self.gnb.wait_for(
-            lambda: device.registration or (unsent() > before and UNANSWERED), "the end of the registration"
+        self.gnb.wait_for(
+            lambda: device.registration or self.dropped_registrations() > dropped, "the end of the registration"
         )
+        return device.registration or UNANSWERED
 
     def _session(self, device, slice_name):
         before = {name: len(smf.contexts(device)) for name, smf in self.smfs.items()}
@@ -212,9 +213,14 @@ class Core(contextlib.ExitStack):
         try:
             with self.running_nssf:
                 self.wait_for_registration("NSSF")
+                if whose in OURS:
+                    self.wait_for_our_nssf()
                 yield self.running_nssf
         finally:
             self.forget("NSSF")
+
+    def wait_for_our_nssf(self):
+        """For whatever it has to do after the NRF has listed it."""
 
     def reconfigure_nssf(self, configuration):
         """Ours reloads. The core's own has to be restarted."""
