@@ -55,29 +55,31 @@ class SliceDecisions:
         switch = self._mitigated.get(entry)
         by_operator = switch and SliceReplacement.parse(switch.replacement) == mitigation
         if state == "disabled":
-            yield f"an operator disabled it at {_time(self._disabled[entry].since)}; subscribers are offered {instead}"
+            when = utc_time(self._disabled[entry].since)
+            yield f"an operator disabled it at {when}; subscribers are offered {instead}"
         elif state == "unavailable":
             yield f"it has no usable instance; subscribers are offered {instead}"
         elif mitigation and mitigation.ended and switch:
-            yield f"an operator enabled it for new UEs at {_time(switch.since)}; the others stay where they were moved"
+            when = utc_time(switch.since)
+            yield f"an operator enabled it for new UEs at {when}; the others stay where they were moved"
         elif mitigation:
             moved = f"{'new UEs' if mitigation.new_ues else f'{mitigation.share}% of its UEs'} are offered {instead}"
             if switch and by_operator:
-                yield f"an operator declared it congested at {_time(switch.since)}; {moved}"
+                yield f"an operator declared it congested at {utc_time(switch.since)}; {moved}"
             elif congestion:
-                when = f"at {_time(congestion.since)}, when its load was {congestion.load}%"
+                when = f"at {utc_time(congestion.since)}, when its load was {congestion.load}%"
                 yield f"self-healing declared it congested {when}; {moved}"
         if congestion and congestion.overridden:
-            yield f"an operator ended the congestion that self-healing declared at {_time(congestion.since)}"
+            yield f"an operator ended the congestion that self-healing declared at {utc_time(congestion.since)}"
 
     def _of_instances(self, entry: Slice) -> Iterator[str]:
         for instance in entry.instances:
             if row := self._state.rows.disabled_instances.get(instance.id):
-                yield f"an operator disabled {instance.id} at {_time(row.since)}"
+                yield f"an operator disabled {instance.id} at {utc_time(row.since)}"
             elif (failure := self._state.failure(entry, instance)) and failure.overridden:
                 yield f"an operator keeps {instance.id} in service, though {failure.reason}"
             elif failure:
-                when = _time(failure.since)
+                when = utc_time(failure.since)
                 yield f"self-healing took {instance.id} out of service at {when}, because {failure.reason}"
 
     def _of_load(self, entry: Slice) -> Iterator[str]:
@@ -94,7 +96,7 @@ def healing_warnings(state: NssfState) -> list[str]:
 
 
 def with_decisions(explanation: Explanation, state: NssfState) -> Explanation:
-    """Adds to its notes the decisions about the slices that it names. That one is disabled it says already."""
+    """Adds to its notes the decisions about the slices that it names, except the disabled, which it covers."""
     decisions, slices = SliceDecisions(state), state.file.slices
     entries = [slices[each.name] for each in explanation.slices if each.name in slices]
     entries = [entry for entry in entries if decisions.state_of(entry) != "disabled"]
@@ -103,5 +105,5 @@ def with_decisions(explanation: Explanation, state: NssfState) -> Explanation:
     return replace(explanation, notes=[*explanation.notes, *notes, *warnings])
 
 
-def _time(moment: datetime) -> str:
+def utc_time(moment: datetime) -> str:
     return f"{moment:%Y-%m-%dT%H:%M:%SZ}"

@@ -36,7 +36,7 @@ class QueryHistory:
         self._samples: deque[dict[str, SliceTotals]] = deque([{}] * _STEPS, maxlen=_STEPS)
 
     async def sample(self) -> None:
-        """One step."""
+        """Waits for the end of the current step of the charts, and keeps its counts."""
         await asyncio.sleep(STEP_SECONDS)
         self._samples.append(slice_totals(await self.counts()))
 

@@ -2,7 +2,8 @@
 
 from quart import Blueprint, Response
 
-from nssf.services.switches import LoadAccepted, LoadRequest, SwitchRequest, SwitchResult, Verb, report_load, switch
+from nssf.services.load_reports import LoadAccepted, LoadRequest, report_load
+from nssf.services.switches import SwitchRequest, SwitchResult, Verb, switch
 from nssf.state.manager import StateManager
 from shared.http.admin import operator, store_errors_shown
 from shared.http.app import json_response, read_json

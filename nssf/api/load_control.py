@@ -5,7 +5,7 @@ from collections.abc import Awaitable, Sequence
 
 from nssf.api.draining import DrainRedirector
 from nssf.peers.nf_set import SetMember
-from nssf.services.load import LoadMeter
+from nssf.services.load_meter import LoadMeter
 from shared.http.asgi import App, Message, Receive, ResponseOrAwaitable, Scope, Send, responder_of
 from shared.http.shedding import LoadShedder
 
@@ -44,7 +44,7 @@ class LoadControlMiddleware:
         return self._respond(scope) if self.is_idle else None
 
     async def follow_load(self) -> None:
-        """One step."""
+        """Waits a second, then measures the load and renews the headers."""
         await asyncio.sleep(1)
         self._meter.measure()
         self._remaining = _ANSWERS_PER_SECOND

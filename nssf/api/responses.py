@@ -15,7 +15,7 @@ from nssf.selection.cache import BoundedCache
 from nssf.selection.decision import ALLOWED, Decision, SliceReason
 from nssf.selection.reasons import summary
 from nssf.selection.refusals import in_place_of_403
-from nssf.selection.rules import SliceSelector
+from nssf.selection.selector import SliceSelector
 from nssf.snapshot.plan import SlicePlan
 from nssf.state.model import NssfState
 from nssf.wire.selection import PROCEDURES, SelectionQuery

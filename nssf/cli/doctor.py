@@ -8,7 +8,7 @@ import click
 
 from nssf.doctor import report
 from nssf.doctor.diagnosis import Diagnosis, diagnose
-from shared.cli.output import json_option, pretty, table
+from shared.cli.output import json_option, pretty, printable, table
 from shared.loading import ConfigError, read_bytes
 
 # In a folder, only these are opened. So a copy such as amf.yaml.bak cannot hide what amf.yaml lacks.
@@ -34,7 +34,7 @@ def doctor(context: click.Context, paths: tuple[Path, ...], as_json: bool) -> No
     diagnosis = diagnose(opened, read_bytes)
     diagnosis.unknown = sorted(diagnosis.unknown + passed_over)
     for line in pretty(report.as_json(diagnosis)).splitlines() if as_json else _lines(diagnosis):
-        click.echo(_printable(line))
+        click.echo(printable(line))
     if not diagnosis.functions:
         raise ConfigError("no file of an AMF, SMF, NSSF, gNB or UE could be read; `nssf doctor -h` lists the kinds")
     context.exit(1 if diagnosis.count("mismatch") else 0)
@@ -73,8 +73,3 @@ def _lines(diagnosis: Diagnosis) -> Iterator[str]:
     if diagnosis.functions:
         blocks.append([report.summary(diagnosis)])
     yield from [line for block in blocks if block for line in ("", *block)][1:]
-
-
-def _printable(line: str) -> str:
-    """The name of a file must not drive the terminal."""
-    return "".join(character if character.isprintable() else "?" for character in line)

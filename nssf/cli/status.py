@@ -1,10 +1,10 @@
 """`nssf status`."""
 
 from collections.abc import Iterator
-from datetime import datetime
 
 import click
 
+from nssf.admin.decisions import utc_time
 from nssf.admin.views import InstanceView, NssfStatus
 from nssf.cli.definition import NSSF
 from nssf.snapshot.hints import listed
@@ -28,7 +28,7 @@ def status(admin: AdminClient, as_json: bool) -> None:
 
 
 def _head_lines(found: NssfStatus) -> Iterator[str]:
-    yield f"NSSF {found.id}, serving {listed(found.plmns)}"
+    yield f"NSSF {found.id}, serving {listed(found.plmns) or 'no PLMN yet'}"
     yield from reload_lines(found.file)
     yield from [f"NRF: {each.state} (at {each.location})" for each in found.nrfs] or ["NRF: none"]
     if found.webui:
@@ -50,7 +50,7 @@ def _slice_lines(found: NssfStatus) -> Iterator[str]:
 
 
 def _peer_lines(found: NssfStatus) -> Iterator[str]:
-    consumers = [(each.nf_id, each.nf_type, f"{each.queries:,}", _time(each.last_query)) for each in found.consumers]
+    consumers = [(each.nf_id, each.nf_type, f"{each.queries:,}", utc_time(each.last_query)) for each in found.consumers]
     yield from table(("CONSUMER", "TYPE", "QUERIES", "LAST QUERY"), consumers)
     if not consumers:
         yield from ("", "No consumer has sent a query since this NSSF started.")
@@ -66,7 +66,7 @@ def _peer_lines(found: NssfStatus) -> Iterator[str]:
     ]
     yield from table(("AMF", "SET", "TAS", "SLICES"), amfs)
     subscriptions = [
-        (each.id, each.callback, _time(each.expiry), ": ".join(filter(None, (each.state, each.error))))
+        (each.id, each.callback, utc_time(each.expiry), ": ".join(filter(None, (each.state, each.error))))
         for each in found.subscriptions
     ]
     yield from table(("SUBSCRIPTION", "CALLBACK", "EXPIRY", "STATE"), subscriptions)
@@ -79,7 +79,3 @@ def _instance(instance: InstanceView) -> str:
 
 def _load(percent: int | None) -> str:
     return "" if percent is None else f" ({percent}% loaded)"
-
-
-def _time(moment: datetime) -> str:
-    return f"{moment:%Y-%m-%dT%H:%M:%SZ}"

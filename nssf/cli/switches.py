@@ -4,10 +4,14 @@ from collections.abc import Callable, Iterator
 
 import click
 
+from nssf.admin.decisions import utc_time
 from nssf.cli.definition import NSSF
-from nssf.services.deliveries import DeliveryReport
-from nssf.services.switches import Kind, LoadAccepted, LoadRequest, SwitchRequest, SwitchResult, Verb
+from nssf.services.deliveries import NotifiedSubscribers
+from nssf.services.load_reports import LoadAccepted, LoadRequest
+from nssf.services.switches import SwitchRequest, SwitchResult, Verb
+from nssf.services.targets import Kind
 from shared.cli.admin import AdminClient, admin_options
+from shared.cli.output import printable
 
 _WAIT_SECONDS = 5
 _MAX_SHOWN = 10
@@ -16,10 +20,10 @@ Command = Callable[..., None]
 
 
 def _name_argument(command: Command) -> Command:
-    def printable(_: click.Context, __: click.Parameter, name: str) -> str:
+    def encodable(_: click.Context, __: click.Parameter, name: str) -> str:
         return name.encode(errors="replace").decode()
 
-    return click.argument("name", callback=printable)(command)
+    return click.argument("name", callback=encodable)(command)
 
 
 def _kind_options(command: Command) -> Command:
@@ -103,7 +107,7 @@ def load(admin: AdminClient, name: str, kind: Kind | None, percent: int) -> None
       nssf load -c network.yaml factory-1 85
     """
     done = admin.call("POST", "load", LoadAccepted, LoadRequest(name, percent, kind or None))
-    click.echo(f"{_title(done)} counts as {percent}% loaded until {done.expiry:%Y-%m-%dT%H:%M:%SZ}")
+    click.echo(f"{_title(done)} counts as {percent}% loaded until {utc_time(done.expiry)}")
 
 
 def _switch(admin: AdminClient, verb: Verb, request: SwitchRequest, state: str) -> None:
@@ -112,7 +116,7 @@ def _switch(admin: AdminClient, verb: Verb, request: SwitchRequest, state: str) 
     alternative = f"; its alternative is {done.alternative}" if done.alternative else ""
     click.echo(f"{_title(done)} {'is now' if done.changed else 'was already'} {state}{for_new_ues}{alternative}")
     for line in (*done.notes, *_delivery_lines(done.notified)):
-        click.echo(line)
+        click.echo(printable(line))
     if verb != "enable" and not done.notified.amfs and (done.changed or not done.notified.any_amf_subscribed):
         which = " to anything that this changes" if done.notified.any_amf_subscribed else ""
         effect = "none will move a UE" if verb == "congest" else "each learns of it only when it next asks the NSSF"
@@ -123,7 +127,7 @@ def _title(done: SwitchResult | LoadAccepted) -> str:
     return f"{done.kind} {done.name}" + (f" ({done.snssai})" if done.snssai else "")
 
 
-def _delivery_lines(report: DeliveryReport) -> Iterator[str]:
+def _delivery_lines(report: NotifiedSubscribers) -> Iterator[str]:
     for each in report.subscribers[:_MAX_SHOWN]:
         who = " ".join(filter(None, (each.nf_type, each.nf_id)))
         yield f"{_OUTCOMES[each.state]} {who} at {each.callback}" + (f": {each.error}" if each.error else "")

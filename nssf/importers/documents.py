@@ -30,15 +30,6 @@ class BrokenDocument:
     error: YamlError
 
 
-def documents(content: bytes) -> list[Document]:
-    """Raises a YamlError only if no part of the file can be parsed."""
-    parts = list(scan(content))
-    found = [part for part in parts if isinstance(part, Document)]
-    if broken := next((part for part in parts if isinstance(part, BrokenDocument) and not found), None):
-        raise broken.error
-    return found
-
-
 def scan(content: bytes) -> Iterator[Document | BrokenDocument]:
     """Each document is parsed by itself, so that a template among them does not hide the others."""
     text = decode_text(content)

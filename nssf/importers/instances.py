@@ -4,10 +4,9 @@ from nssf.importers import values
 from nssf.importers.draft import NetworkDraft
 from nssf.importers.layout import slice_name
 from nssf.importers.source import SourceEntry
+from nssf.wire.common import NRF_MANAGEMENT_PATH
 from shared.file.fields import parse_url
 from shared.wire.identifiers import Snssai
-
-_MANAGEMENT = "/nnrf-nfm/v1/nf-instances"
 
 
 def read_instances(nsi: SourceEntry, snssai: Snssai, draft: NetworkDraft) -> None:
@@ -30,6 +29,6 @@ def read_instances(nsi: SourceEntry, snssai: Snssai, draft: NetworkDraft) -> Non
 
 def nrf_root(discovery: SourceEntry, management: SourceEntry) -> str:
     nrf = values.root(discovery)
-    if management and values.root(management, service=_MANAGEMENT) != nrf:
+    if management and values.root(management, service=NRF_MANAGEMENT_PATH) != nrf:
         management.warn(f"left out; it names another NRF than {discovery.key}, and one root serves for both")
     return nrf

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 
 from nssf.importers.source import SourceEntry
+from nssf.wire.common import NRF_DISCOVERY_PATH
 from shared.file.fields import parse_flag, parse_root
 from shared.wire.identifiers import LAST_TAC, Plmn, Snssai, Tai
 
@@ -12,7 +13,6 @@ SIX_HEX = "[0-9A-Fa-f]{6}"
 # NRF_IP, $NRF, ${NRF} and @NRF@ are what people leave for sed or envsubst to fill in.
 _TEMPLATE_WORD = re.compile(r"([A-Z][A-Z0-9]*(?:_[A-Z0-9]+)+)|\$\{?([A-Za-z_]\w*)\}?|@([A-Za-z_]\w*)@", re.ASCII)
 _URL = re.compile(r"(https?)://(\[[^]/]*\]|[^:/]*)(?::([^/]*))?(/.*)?", re.IGNORECASE)
-_DISCOVERY = "/nnrf-disc/v1/nf-instances"
 _STAND_IN_PORT = 7777
 
 
@@ -104,7 +104,7 @@ def _variable(entry: SourceEntry, text: str, stand_in: str) -> str | None:
     return f"${{{name}:-{stand_in}}}"
 
 
-def root(entry: SourceEntry, stand_in: str = "127.0.0.10", service: str = _DISCOVERY) -> str:
+def root(entry: SourceEntry, stand_in: str = "127.0.0.10", service: str = NRF_DISCOVERY_PATH) -> str:
     """The API root of a URL that may go on with a service's path."""
     if not (match := _URL.fullmatch(entry.text)):
         raise entry.error(f"{entry.text!r} is not an http or https URL; write it as http://{stand_in}:7777")

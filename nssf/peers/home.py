@@ -9,7 +9,7 @@ import msgspec
 
 from nssf.peers.sbi import NRF_DISCOVERY, NfService, SbiClient, with_query
 from nssf.selection.decision import HomeQuery
-from nssf.wire.common import SELECTION
+from nssf.wire.common import NRF_DISCOVERY_PATH, SELECTION
 from nssf.wire.nf_profile import root_of
 from nssf.wire.selection import PATHS, SelectionFeature
 from shared.http.client import Unreachable, describe
@@ -88,7 +88,7 @@ class HomeNssfClient:
     async def _discover(self, service: NfService) -> str | None:
         if not self._sbi.nrf:
             return None
-        path = with_query("/nnrf-disc/v1/nf-instances", service.discovery() | {"requester-nf-type": "NSSF"})
+        path = with_query(NRF_DISCOVERY_PATH, service.discovery() | {"requester-nf-type": "NSSF"})
         response = await self._sbi.call_nrf("GET", path, NRF_DISCOVERY)
         if response.is_server_error:
             raise Unreachable(f"the NRF answered {describe(response)}", sent=False)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from nssf.peers.sbi import NRF_DISCOVERY, SbiClient, with_query
+from nssf.wire.common import NRF_DISCOVERY_PATH
 from nssf.wire.nf_profile import root_of
 from shared.errors import Failure
 from shared.file.fields import parse_root, parse_uuid
@@ -26,7 +27,7 @@ async def other_members(sbi: SbiClient, nf_set: str, services: tuple[str, ...]) 
     query = {"target-nf-type": "NSSF", "requester-nf-type": "NSSF", "target-nf-set-id": nf_set}
     try:
         async with asyncio.timeout(SEARCH_SECONDS):
-            response = await sbi.call_nrf("GET", with_query("/nnrf-disc/v1/nf-instances", query), NRF_DISCOVERY)
+            response = await sbi.call_nrf("GET", with_query(NRF_DISCOVERY_PATH, query), NRF_DISCOVERY)
     except TimeoutError:
         raise Failure("the NRF does not answer") from None
     if not response.is_success:

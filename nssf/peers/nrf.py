@@ -17,7 +17,7 @@ from nssf.peers.own_address import OwnAddress
 from nssf.peers.sbi import NRF_DISCOVERY, NRF_MANAGEMENT, SbiClient
 from nssf.settings import NssfFile
 from nssf.state.manager import StateManager
-from nssf.wire.common import SbiStruct
+from nssf.wire.common import NRF_MANAGEMENT_PATH, SbiStruct
 from nssf.wire.nf_profile import HEARTBEAT_SECONDS, nf_profile
 from shared.errors import Failure
 from shared.file.fields import parse_root
@@ -70,7 +70,7 @@ class NrfRegistration:
         self._sbi = sbi
         self._own_address = own_address
         self._changes = manager.changes()
-        self._url = f"{root}/nnrf-nfm/v1/nf-instances/{sbi.instance_id}"
+        self._url = f"{root}{NRF_MANAGEMENT_PATH}/{sbi.instance_id}"
         self._subscriptions = f"{root}/nnrf-nfm/v1/subscriptions"
         self._registered: NssfFile | None = None  # the file that the NRF's profile was made from
         self._period: float = HEARTBEAT_SECONDS
@@ -86,7 +86,7 @@ class NrfRegistration:
         return f"{self.root or self._found_root or 'an address that is not yet known'}, through the SCP {self._sbi.scp}"
 
     async def keep_registered(self) -> None:
-        """One step: registers or sends a heartbeat, then waits until the next is due or the file is reloaded."""
+        """Registers or sends a heartbeat, then waits until the next is due or the file is reloaded."""
         file, began = self._manager.state.file, time.monotonic()
         try:
             if file is not self._registered or not await self._heartbeat():
@@ -103,7 +103,7 @@ class NrfRegistration:
             await wait_for_event(self._changes, left)
 
     async def keep_subscribed(self) -> None:
-        """One step. It runs apart from the heartbeat, so that a slow store or subscription cannot delay that."""
+        """Subscribes if that is due. It runs apart from the heartbeat, which a slow store must not delay."""
         await wait_for_event(self._subscribe_now, None)
         if self._subscribe_at is not None and time.monotonic() >= self._subscribe_at:
             self._subscribe_at = time.monotonic() + _RETRY_SUBSCRIPTION_SECONDS
@@ -235,8 +235,8 @@ class NrfRegistrations:
 
     async def _changed(self) -> None:
         self._sbi.nrf = next((each.root for each in self.each if each.state == REGISTERED), self._sbi.nrf)
-        if words := [each.oauth2 for each in self.each if each.oauth2 is not None]:
-            await self._on_oauth2(any(words))
+        if answers := [each.oauth2 for each in self.each if each.oauth2 is not None]:
+            await self._on_oauth2(any(answers))
 
 
 def _expect_success(response: httpx.Response) -> httpx.Response:

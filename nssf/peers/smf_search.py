@@ -12,6 +12,7 @@ from nssf.healing.congestion import subject
 from nssf.healing.health import HealthCheck
 from nssf.peers.sbi import NRF_DISCOVERY, SbiClient, with_query
 from nssf.settings import SelfHealingSettings
+from nssf.wire.common import NRF_DISCOVERY_PATH
 from nssf.wire.discovery import SmfSearchResult
 from shared.errors import Failure
 from shared.http.client import Unreachable, describe
@@ -91,7 +92,7 @@ class SmfSearcher:
         query = {"target-nf-type": "SMF", "requester-nf-type": self._settings.search_as.upper(), **factors}
         try:
             async with asyncio.timeout(self._settings.timeout):
-                url = with_query(f"{nrf}/nnrf-disc/v1/nf-instances", query)
+                url = with_query(nrf + NRF_DISCOVERY_PATH, query)
                 response = await self._sbi.call("GET", url, NRF_DISCOVERY)
         except TimeoutError:
             raise _NrfDown(f"{nrf} gave no answer within {self._settings.timeout:g} s") from None

@@ -12,7 +12,7 @@ _LONGEST_SECONDS = 3600
 class _PeerOverload:
     info: OverloadInfo
     until: float
-    owed: int = 0  # hundredths of a request
+    remainder: int = 0  # hundredths of a request that are still to be held back
 
 
 class PeerThrottle:
@@ -26,7 +26,7 @@ class PeerThrottle:
         # Clause 6.4.3.4.2: information that is not newer is discarded, and does not restart the period.
         if info and (known is None or info.timestamp > known.info.timestamp):
             self._peers[peer] = _PeerOverload(
-                info, now + min(info.seconds, _LONGEST_SECONDS), known.owed if known else 0
+                info, now + min(info.seconds, _LONGEST_SECONDS), known.remainder if known else 0
             )
             if len(self._peers) > _MAX_PEERS:
                 del self._peers[next(iter(self._peers))]
@@ -35,5 +35,5 @@ class PeerThrottle:
         known = self._peers.get(peer)
         if known is None or now >= known.until:
             return False
-        held, known.owed = divmod(known.owed + known.info.reduction, 100)
+        held, known.remainder = divmod(known.remainder + known.info.reduction, 100)
         return bool(held)

@@ -1,4 +1,4 @@
-"""A decision as an AuthorizedNetworkSliceInfo (TS 29.531 clause 6.1.6.2.2)."""
+"""Writes a decision as an AuthorizedNetworkSliceInfo (TS 29.531 clause 6.1.6.2.2)."""
 
 from typing import Any
 
@@ -8,11 +8,10 @@ from nssf.selection.decision import AmfChoice, Decision, ServingSlice
 from nssf.snapshot.coverage import nsag_info
 from nssf.snapshot.plan import SlicePlan, TaZone
 from nssf.snapshot.snapshot import Snapshot
+from nssf.wire.common import NRF_DISCOVERY_PATH, NRF_MANAGEMENT_PATH
 from shared.model.network import AmfSet, SliceInstance
 
 Json = dict[str, Any]
-_DISCOVERY = "/nnrf-disc/v1/nf-instances"
-_MANAGEMENT = "/nnrf-nfm/v1/nf-instances"
 _ACCESS_TOKEN = "/oauth2/token"  # TS 29.510 clause 6.3.2
 _MAX_ENCODED = 20_000
 
@@ -73,7 +72,11 @@ def session_info(instance: SliceInstance) -> Json:
 
 def _nsi_information(instance: SliceInstance) -> Json:
     # Only nrfId is mandatory, but Open5GS needs nsiId and OAI needs nrfNfMgtUri.
-    nrf = {"nrfId": instance.nrf + _DISCOVERY, "nsiId": instance.wire_id, "nrfNfMgtUri": instance.nrf + _MANAGEMENT}
+    nrf = {
+        "nrfId": instance.nrf + NRF_DISCOVERY_PATH,
+        "nsiId": instance.wire_id,
+        "nrfNfMgtUri": instance.nrf + NRF_MANAGEMENT_PATH,
+    }
     return nrf | _authorization(instance, "nrfAccessTokenUri")
 
 
@@ -93,7 +96,10 @@ def _amfs(choice: AmfChoice) -> Json:
     members: Json = {"targetAmfSet": choice.set_id}
     if amf_set := choice.configured:
         if amf_set.nrf:
-            members |= {"nrfAmfSet": amf_set.nrf + _DISCOVERY, "nrfAmfSetNfMgtUri": amf_set.nrf + _MANAGEMENT}
+            members |= {
+                "nrfAmfSet": amf_set.nrf + NRF_DISCOVERY_PATH,
+                "nrfAmfSetNfMgtUri": amf_set.nrf + NRF_MANAGEMENT_PATH,
+            }
         if amf_set.nrf_token_uri or amf_set.nrf_oauth2:
             members |= _authorization(amf_set, "nrfAmfSetAccessTokenUri")
         if amf_set.service_set:

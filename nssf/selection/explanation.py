@@ -11,7 +11,7 @@ from nssf.selection.decision import ALLOWED, REJECTED_IN_TA, Decision, QueryRefu
 from nssf.selection.query import QueryReader
 from nssf.selection.reasons import reason, summary
 from nssf.selection.refusals import in_place_of_403
-from nssf.selection.rules import SliceSelector
+from nssf.selection.selector import SliceSelector
 from nssf.settings import NssfFile
 from nssf.snapshot.hints import listed
 from nssf.snapshot.snapshot import Snapshot
@@ -62,7 +62,7 @@ def explain(file: NssfFile, snapshot: Snapshot, query_string: bytes) -> Explanat
         status=403 if decision.refusal and answer is None else 200,
         refusal=summary(snapshot, query, decision) if decision.refusal else None,
         slices=[_outcome(known, query, snssai, why) for snssai, why in decision.reasons.items()] if known else [],
-        notes=[*_notes(decision), *(_instance_notes(known, decision) if known else ())],
+        notes=[*_reading_notes(query), *_notes(decision), *(_instance_notes(known, decision) if known else ())],
         answer=answer,
     )
 
@@ -112,6 +112,13 @@ def _available_in(context: SelectionContext, entry: Slice) -> list[str]:
             if bit & SelectionContext(context.snapshot, profile, context.home, context.replacing).available:
                 areas |= profile.zone.areas & own_areas if own_areas else profile.zone.areas or {OUTSIDE_AREAS}
     return [name for name in (*context.plan.network.areas, OUTSIDE_AREAS) if name in areas]
+
+
+def _reading_notes(query: SelectionQuery) -> list[str]:
+    if not query.other_readings:
+        return []
+    count = 1 + len(query.other_readings)
+    return [f"the bracket keys have {count} readings; this is the first, and the answer holds only what is true of all"]
 
 
 def _notes(decision: Decision) -> list[str]:

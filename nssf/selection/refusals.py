@@ -6,7 +6,7 @@ from typing import Any
 from nssf.selection.context import SelectionContext
 from nssf.selection.decision import Decision, QueryRefusal, SliceReason
 from nssf.selection.registration import MAX_ALLOWED, access_type
-from nssf.selection.rules import SliceSelector
+from nssf.selection.selector import SliceSelector
 from nssf.settings import CompatSettings
 from nssf.wire.selection import SelectionQuery, SliceInfoForPduSession, SliceInfoForRegistration
 from shared.wire.identifiers import Snssai

@@ -49,7 +49,7 @@ class EffectiveFile:
         await self._change(loaded=loaded)
 
     async def set_oauth2(self, required: bool) -> None:
-        """Takes the NRF's word on whether the core uses access tokens."""
+        """Notes whether the NRF says that the core uses access tokens."""
         if required == self._inputs.oauth2:
             return
         await self._change(oauth2=required)
@@ -72,7 +72,7 @@ class EffectiveFile:
         self._webui_state = "current"
 
     async def follow_webui(self, client: HttpClient) -> None:
-        """One step."""
+        """Asks the web console once, then waits until it is time to ask again."""
         await self.ask_webui(client)
         await asyncio.sleep(_POLL_SECONDS)
 

@@ -10,7 +10,7 @@ import msgspec
 from nssf.peers.sbi import NRF_MANAGEMENT, SbiClient
 from nssf.state.manager import StateManager
 from nssf.state.records import REPORTS, SUSPENDED_AMFS
-from nssf.wire.common import SbiStruct
+from nssf.wire.common import NRF_MANAGEMENT_PATH, SbiStruct
 from shared.errors import Failure
 from shared.logs import audit
 
@@ -60,7 +60,7 @@ class AmfStatusService:
             await self._set(notification.nf_instance_uri.rpartition("/")[2].lower()[:100], status)
 
     async def verify_suspended(self) -> None:
-        """One step: asks the NRF about each suspended AMF, since the news of its return may have been missed."""
+        """Asks the NRF about each suspended AMF, since the news of its return may have been missed."""
         for amf, since in list(self._store.rows(SUSPENDED_AMFS).items()):
             with contextlib.suppress(Failure, msgspec.DecodeError, UnicodeError, RecursionError):
                 status = await self._status_at_nrf(amf)
@@ -71,7 +71,7 @@ class AmfStatusService:
     async def _status_at_nrf(self, amf: str) -> str | None:
         if not self._sbi.nrfs:
             return "REGISTERED"  # the NRF was removed from the file, so nothing else would end the suspension
-        response = await self._sbi.call_nrf("GET", f"/nnrf-nfm/v1/nf-instances/{quote(amf, safe='')}", NRF_MANAGEMENT)
+        response = await self._sbi.call_nrf("GET", f"{NRF_MANAGEMENT_PATH}/{quote(amf, safe='')}", NRF_MANAGEMENT)
         if response.status_code == 404:
             return _DEREGISTERED
         return msgspec.json.decode(response.content, type=_Profile).nf_status if response.is_success else None

@@ -87,7 +87,7 @@ class NfTokenVerifier:
         if slices and slices.isdisjoint(file.by_snssai):
             raise invalid_token("is for slices that this NSSF does not have")
         if ids := set(producer.producer_nsi_list or ()):
-            having = {entry.snssai for entry in file.slices.values() if any(each.id in ids for each in entry.instances)}
+            having = {entry.snssai for entry in file.slices.values() for each in entry.instances if each.wire_id in ids}
             if not having:
                 raise invalid_token("is for slice instances that this NSSF does not have")
             slices = frozenset(having & slices if slices else having)

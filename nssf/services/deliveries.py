@@ -27,7 +27,7 @@ class SubscriberDelivery(Struct, frozen=True, rename="camel"):
     error: str | None
 
 
-class DeliveryReport(Struct, frozen=True, rename="camel"):
+class NotifiedSubscribers(Struct, frozen=True, rename="camel"):
     """The subscribers that are notified of a switch. Of the first 100, those that failed are listed first."""
 
     total: int
@@ -36,7 +36,9 @@ class DeliveryReport(Struct, frozen=True, rename="camel"):
     subscribers: list[SubscriberDelivery]
 
 
-async def report_deliveries(manager: StateManager, before: NssfState, after: NssfState, wait: float) -> DeliveryReport:
+async def report_deliveries(
+    manager: StateManager, before: NssfState, after: NssfState, wait: float
+) -> NotifiedSubscribers:
     """Waits up to `wait` seconds for each listed subscriber to answer or fail."""
     deadline = time.monotonic() + wait
     keys = await asyncio.to_thread(_concerned, before, after) if before is not after else []
@@ -47,7 +49,7 @@ async def report_deliveries(manager: StateManager, before: NssfState, after: Nss
         if time.monotonic() >= deadline or all(each.state != "sending" for each in deliveries):
             break
         await asyncio.sleep(_POLL_SECONDS)
-    return DeliveryReport(
+    return NotifiedSubscribers(
         total=len(keys),
         amfs=sum(after.subscriptions[key].nf_type == "AMF" for key in keys),
         any_amf_subscribed=any(each.nf_type == "AMF" for each in after.subscriptions.values()),

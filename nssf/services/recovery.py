@@ -51,7 +51,7 @@ class RewindRecovery:
         return self._lost is not None
 
     async def follow(self) -> None:
-        """One step: waits for a rewind, and recovers from it."""
+        """Waits for a rewind, and recovers from it."""
         if self._lost is None:
             await wait_for_event(self._rewound, None)
         await self._put_back()

@@ -54,7 +54,7 @@ class SelfHealer:
         self._congestion = CongestionTracker()
 
     async def lead(self) -> None:
-        """One step: waits to become the leader, then decides for as long as the file stays the same."""
+        """Waits to become the leader, then decides for as long as the file stays the same."""
         while not (self._manager.state.file.nssf.self_healing or any(map(self._store.rows, HEALING_TABLES))):
             await wait_for_event(self._changes, None)
         async with self._store.lock("nssf.self-healing"):
@@ -72,15 +72,15 @@ class SelfHealer:
         await asyncio.sleep(1)  # so that another process can take the lock
 
     async def _watch_instances(self, file: NssfFile, settings: SelfHealingSettings) -> bool:
-        """True at a reload. False if all have looked dead for long: another replica may have a working network."""
-        last_sign_of_life = time.monotonic()
+        """Returns True at a reload, and False once all have looked dead for long, so that another replica can try."""
+        last_healthy = time.monotonic()
         async with contextlib.aclosing(SmfSearcher(self._sbi, file, settings)) as searcher:
-            while (began := time.monotonic()) < last_sign_of_life + _HAND_OVER_SECONDS + settings.interval:
+            while (began := time.monotonic()) < last_healthy + _HAND_OVER_SECONDS + settings.interval:
                 checks, warnings = await searcher.check()
                 if self._manager.state.file is not file:
                     return True
                 if not await self._decide_health(file, settings, checks):
-                    last_sign_of_life = time.monotonic()
+                    last_healthy = time.monotonic()
                 await self._warn(_NRFS, "; ".join(warnings))
                 while self._manager.state.file is file and (left := began + settings.interval - time.monotonic()) > 0:
                     await wait_for_event(self._changes, left)
@@ -111,7 +111,7 @@ class SelfHealer:
         return all_look_dead
 
     async def _follow_load(self, settings: SelfHealingSettings) -> None:
-        """One step: forgets old load, and decides which slices are congested."""
+        """Forgets old load, and decides which slices are congested."""
         rows, now = dict(self._store.rows(LOADS)), datetime.now(UTC)
         await self._replace({LOADS: {key: row for key, row in rows.items() if row.expiry > now}}, rows)
         state, before = self._manager.state, dict(self._store.rows(CONGESTED_SLICES))
@@ -128,7 +128,7 @@ class SelfHealer:
         await asyncio.sleep(min(settings.interval, 1))
 
     async def _ask_nwdaf(self, file: NssfFile, settings: SelfHealingSettings) -> None:
-        """One step. A load is written only if it has changed, or half of its lifetime has passed."""
+        """Asks once. A load is written only if it has changed, or half of its lifetime has passed."""
         levels, warning = {}, ""
         try:
             levels = await fetch_loads(self._sbi, settings.nwdaf, file) if settings.nwdaf else {}

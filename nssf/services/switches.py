@@ -1,18 +1,16 @@
-"""The operator's switches: disabling, enabling, congestion and load. Each wins over what self-healing decided."""
+"""The operator's switches: disabling, enabling and congestion. Each wins over what self-healing decided."""
 
-import contextlib
-import difflib
 from collections.abc import Iterator, Mapping
-from datetime import UTC, datetime, timedelta
-from typing import Annotated, Literal, NamedTuple
+from datetime import UTC, datetime
+from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 from msgspec.structs import replace
 
 from nssf.availability.replacement import SliceReplacement
 from nssf.healing.congestion import subject
-from nssf.services.deliveries import DeliveryReport, report_deliveries
-from nssf.snapshot.hints import listed
+from nssf.services.deliveries import NotifiedSubscribers, report_deliveries
+from nssf.services.targets import Kind, SwitchTarget, find_target, slice_with_snssai
 from nssf.state.manager import StateManager
 from nssf.state.model import NssfState, Switch
 from nssf.state.records import (
@@ -20,19 +18,14 @@ from nssf.state.records import (
     DISABLED_INSTANCES,
     DISABLED_SLICES,
     FAILED_INSTANCES,
-    LOADS,
     MITIGATIONS,
     DisabledRecord,
     MitigationRecord,
-    ReportedLoad,
 )
 from shared.logs import audit
-from shared.model.network import Slice, SliceInstance
 from shared.store import Table, Transaction
-from shared.wire.identifiers import Snssai
 from shared.wire.problem import Problem, bad_input
 
-Kind = Literal["slice", "instance"]
 Verb = Literal["disable", "enable", "congest"]
 _AUDITED = {"disable": "disabled", "enable": "enabled", "congest": "congested"}
 _ENDED_FOR_NEW_UES = str(SliceReplacement(ended=True, new_ues=True))
@@ -58,36 +51,7 @@ class SwitchResult(Struct, frozen=True, rename="camel"):
     snssai: str | None  # of a slice
     alternative: str | None  # the slice offered in its place, by name and S-NSSAI
     notes: list[str]
-    notified: DeliveryReport
-
-
-class LoadRequest(Struct, frozen=True):
-    """Reports the load of a slice or an instance, in percent."""
-
-    name: str
-    level: Annotated[int, Meta(ge=0, le=100)]
-    kind: Kind | None = None
-
-
-class LoadAccepted(Struct, frozen=True):
-    """The slice or instance whose load was stored, and until when it counts."""
-
-    name: str
-    kind: Kind
-    snssai: str | None
-    expiry: datetime
-
-
-class _Target(NamedTuple):
-    kind: Kind
-    name: str
-    entry: Slice | None = None  # None for an instance, and for a slice that has left the file
-
-    def instances(self, state: NssfState) -> Iterator[tuple[Slice, SliceInstance]]:
-        for entry in state.file.slices.values():
-            for instance in entry.instances:
-                if entry is self.entry or (self.kind == "instance" and instance.id == self.name):
-                    yield entry, instance
+    notified: NotifiedSubscribers
 
 
 async def switch(manager: StateManager, verb: Verb, request: SwitchRequest, who: str) -> SwitchResult:
@@ -95,8 +59,12 @@ async def switch(manager: StateManager, verb: Verb, request: SwitchRequest, who:
     async with manager.store.write() as write:
         before = manager.state
         only_slices = verb == "congest" or request.new_ues
-        target = _find(before, request.name, "slice" if only_slices else request.kind)
-        notes = _override(write, before, target) if verb == "enable" else []
+        target = find_target(before, request.name, "slice" if only_slices else request.kind)
+        notes: list[str] = []
+        if request.kind is None and target.kind == "instance":
+            target, notes = _instance_or_slice(before, target, verb)
+        if verb == "enable":
+            notes += _override(write, before, target)
         if target.kind == "instance":
             _switch_instance(write, before, target.name, verb)
         else:
@@ -119,21 +87,6 @@ async def switch(manager: StateManager, verb: Verb, request: SwitchRequest, who:
     )
 
 
-async def report_load(manager: StateManager, request: LoadRequest) -> LoadAccepted:
-    async with manager.store.write() as write:
-        state = manager.state
-        if (settings := state.file.nssf.self_healing) is None:
-            raise Problem(409, "SELF_HEALING_OFF", "load counts only with self-healing; add nssf.self_healing: {}")
-        target = _find(state, request.name, request.kind)
-        keys = [subject(target.entry)] if target.entry else [subject(*each) for each in target.instances(state)]
-        if not keys:
-            raise Problem(404, "RESOURCE_NOT_FOUND", f"the {target.kind} {target.name} is no longer in the file")
-        expiry = datetime.now(UTC) + timedelta(seconds=settings.load_lifetime)
-        for key in keys:
-            write.put(LOADS, key, ReportedLoad(request.level, "admin", expiry))
-    return LoadAccepted(target.name, target.kind, str(target.entry.snssai) if target.entry else None, expiry)
-
-
 def _check_members(verb: Verb, request: SwitchRequest) -> None:
     if verb == "congest" and (request.share is not None) == request.new_ues:
         raise bad_input("MANDATORY_IE_INCORRECT", "/share", "or newUes must be given, but not both")
@@ -145,6 +98,19 @@ def _check_members(verb: Verb, request: SwitchRequest) -> None:
         raise bad_input("OPTIONAL_IE_INCORRECT", "/kind", "must be slice, since only slices are replaced")
 
 
+def _instance_or_slice(state: NssfState, instance: SwitchTarget, verb: Verb) -> tuple[SwitchTarget, list[str]]:
+    """Imported instances have IDs such as 1 and 2, which may also be S-NSSAIs.
+
+    Such a name means the instance, except that `enable` ends what `congest` began under the same name.
+    """
+    if (entry := slice_with_snssai(state, instance.name)) is None:
+        return instance, []
+    is_out = any(state.snapshot.why_out(*each) for each in instance.instances(state))
+    if verb == "enable" and not is_out and entry.snssai in state.sources.mitigations:
+        return SwitchTarget("slice", entry.name, entry), []
+    return instance, [f"{instance.name} is also the S-NSSAI of a slice; to {verb} that slice, name it as {entry.name}"]
+
+
 def _switch_instance(write: Transaction, state: NssfState, name: str, verb: Verb) -> None:
     if verb == "disable" and name not in state.rows.disabled_instances:
         write.put(DISABLED_INSTANCES, name, DisabledRecord(datetime.now(UTC)))
@@ -152,7 +118,9 @@ def _switch_instance(write: Transaction, state: NssfState, name: str, verb: Verb
         write.delete(DISABLED_INSTANCES, name)
 
 
-def _switch_slice(write: Transaction, state: NssfState, target: _Target, verb: Verb, request: SwitchRequest) -> None:
+def _switch_slice(
+    write: Transaction, state: NssfState, target: SwitchTarget, verb: Verb, request: SwitchRequest
+) -> None:
     """A slice is disabled, congested, enabled for new UEs only, or none of these."""
     now, snssai = datetime.now(UTC), str(target.entry.snssai) if target.entry else ""
 
@@ -181,7 +149,7 @@ def _switch_slice(write: Transaction, state: NssfState, target: _Target, verb: V
         write.put(DISABLED_SLICES, target.name, DisabledRecord(now, snssai))
 
 
-def _override(write: Transaction, state: NssfState, target: _Target) -> list[str]:
+def _override(write: Transaction, state: NssfState, target: SwitchTarget) -> list[str]:
     """Sets aside what self-healing holds against the target, until self-healing itself finds it well."""
     notes, entry, snapshot = [], target.entry, state.snapshot
     # A slice that has a working instance is in service without the dead ones.
@@ -197,7 +165,7 @@ def _override(write: Transaction, state: NssfState, target: _Target) -> list[str
     return notes
 
 
-def _consequences(state: NssfState, target: _Target, verb: Verb) -> Iterator[str]:
+def _consequences(state: NssfState, target: SwitchTarget, verb: Verb) -> Iterator[str]:
     snapshot, entry = state.snapshot, state.file.slices.get(target.name) if target.kind == "slice" else None
     owners = [entry] if entry else dict.fromkeys(owner for owner, _ in target.instances(state))
     for owner in owners if verb != "disable" or entry is None else ():
@@ -205,24 +173,3 @@ def _consequences(state: NssfState, target: _Target, verb: Verb) -> Iterator[str
             yield f"slice {owner.name} ({owner.snssai}) has no usable instance, so it is out of service"
     if entry and verb == "congest" and not snapshot.alternative(entry):
         yield "it has no alternative in service, so each AMF must choose one itself"
-
-
-def _find(state: NssfState, name: str, kind: Kind | None) -> _Target:
-    # A slice or instance that was removed from the file while it was switched can still be enabled.
-    names: dict[Kind, list[str]] = {
-        "slice": [*state.file.slices, *state.rows.disabled_slices, *state.rows.mitigations],
-        "instance": [*sorted(state.snapshot.plan.instance_ids), *state.rows.disabled_instances],
-    }
-    kinds = [kind] if kind else list(names)
-    for each in kinds:
-        if name in names[each]:
-            return _Target(each, name, state.file.slices.get(name) if each == "slice" else None)
-    with contextlib.suppress(ValueError):
-        if "slice" in kinds and (entry := state.file.by_snssai.get(Snssai.parse(name))):
-            return _Target("slice", entry.name, entry)
-    known = list(dict.fromkeys(known for each in kinds for known in names[each]))
-    shown = {each: f"{each} ({entry.snssai})" for each, entry in state.file.slices.items() if "slice" in kinds}
-    near = difflib.get_close_matches(name[:200], known, 1)
-    options = listed(shown.get(each, each) for each in near or known) or "none"
-    hint = f"did you mean {options}?" if near else f"there are {options}"
-    raise Problem(404, "RESOURCE_NOT_FOUND", f"there is no {' or '.join(kinds)} named {name!r}; {hint}")

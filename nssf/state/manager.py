@@ -49,7 +49,7 @@ class StateManager:
             self._swap(await asyncio.to_thread(with_file, self.state, file, datetime.now(UTC)))
 
     async def follow_windows(self) -> None:
-        """One step: waits for the next validity window to open or close."""
+        """Waits for the next validity window to open or close."""
         now, file = datetime.now(UTC), self.state.file
         if windows := [window for entry in file.slices.values() for window in entry.windows]:
             await self._rebuild({})

@@ -8,6 +8,8 @@ from shared.wire.identifiers import NON_EMPTY
 
 SELECTION = "nnssf-nsselection"
 AVAILABILITY = "nnssf-nssaiavailability"
+NRF_DISCOVERY_PATH = "/nnrf-disc/v1/nf-instances"
+NRF_MANAGEMENT_PATH = "/nnrf-nfm/v1/nf-instances"
 
 Item = TypeVar("Item")
 NonEmpty = Annotated[tuple[Item, ...], NON_EMPTY]

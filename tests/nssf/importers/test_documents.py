@@ -5,7 +5,7 @@ import textwrap
 
 import pytest
 
-from nssf.importers.documents import documents
+from nssf.importers.documents import scan
 from nssf.loading import import_file
 from shared.loading import ConfigError
 from tests.nssf.importers.conftest import FILES
@@ -78,5 +78,5 @@ def test_both_of_oais_files_in_one_config_map(importing):
 
 
 def test_every_embedded_file_is_listed():
-    found = documents((SERVICE + config_map("core", amf="amf:\n  name: a\n")).encode())
+    found = scan((SERVICE + config_map("core", amf="amf:\n  name: a\n")).encode())
     assert [(each.name, each.node.line) for each in found] == [("nssf", 1), ("core", 5), ("core/amf.yaml", 11)]

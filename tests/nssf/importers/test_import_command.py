@@ -14,9 +14,9 @@ EVERY_FILE = pytest.mark.parametrize("name", ["open5gs", "open5gs-2.6", "free5gc
 
 def test_the_file_and_the_warnings_go_to_different_streams(edited):
     path = edited("sd-core")
-    result = CliRunner().invoke(import_command, [str(path), "--plmn", "001-01", "--plmn", "999-70"])
+    result = CliRunner().invoke(import_command, [str(path), "--plmn", "001-01", "--plmn", "999-70,999-71"])
     assert result.exit_code == 0
-    assert "plmns: [001-01, 999-70]\n" in result.stdout
+    assert "plmns: [001-01, 999-70, 999-71]\n" in result.stdout
     assert "warning" not in result.stdout
     assert f"{path}:5: warning: sbi: has no port; guessed 29531\n" in result.stderr
 

@@ -10,7 +10,7 @@ import msgspec
 import pytest
 
 from nssf.selection.query import QueryReader
-from nssf.selection.rules import SliceSelector
+from nssf.selection.selector import SliceSelector
 from nssf.settings import NssfFile
 from nssf.state.model import StoredRows, advance, from_file
 from nssf.state.records import DisabledRecord

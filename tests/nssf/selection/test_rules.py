@@ -324,3 +324,10 @@ def test_a_disabled_slice_is_called_so_even_outside_its_areas(rules):
 
 def test_the_slice_totals_know_which_rules_grant():
     assert {why.rule for why in SliceReason if why.outcome == ALLOWED} == GRANTING_RULES
+
+
+def test_explain_says_that_it_shows_one_reading_of_ambiguous_bracket_keys(rules):
+    registration = {"requested": ["5", "6-0000a9"], "subscribed": ["1 default"]}
+    found = rules(slices={"web": {"snssai": "1"}}).explain(style="brackets", registration=registration)
+    assert found.notes[0].startswith("the bracket keys have 2 readings")
+    assert "rejectedNssaiInPlmn" not in found.answer

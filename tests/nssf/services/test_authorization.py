@@ -131,6 +131,14 @@ def test_a_token_for_one_slice_learns_nothing_of_another_alone(guarded, peer, cl
     assert guarded.select(headers, registration={"requested": ["1", "4"]}).status_code == 200
 
 
+def test_a_token_names_instances_by_the_nsi_id_that_consumers_see(tmp_path):
+    (tmp_path / "nrf.pem").write_bytes(KEY.as_pem(private=False))
+    slices = {"web": {"snssai": "1", "instances": [{"id": "7-2", "nsi_id": "7", "nrf": "http://127.0.0.10:7777"}]}}
+    with Nssf(tmp_path, {"plmns": ["001-01"], "slices": slices}, auth={"key": "nrf.pem"}) as nssf:
+        assert nssf.select(bearer(producerNsiList=["7"]), pdu={"snssai": "1"}).status_code == 200
+        assert nssf.select(bearer(producerNsiList=["7-2"]), pdu={"snssai": "1"}).status_code == 401
+
+
 async def test_a_cached_token_still_expires(guarded):
     headers = bearer(exp=(end := time.time() + 2))
     assert guarded.select(headers, **SESSION).status_code == 200

@@ -4,7 +4,7 @@ import pytest
 from click.testing import CliRunner
 
 from nssf.cli import main
-from tests.support.nssf import STATUS, by_tac, refusal
+from tests.support.nssf import STATUS, Nssf, by_tac, refusal
 from tests.support.openapi import assert_fits, needs_openapi
 from tests.support.queries import AMF, OTHER_AMF, snssai
 from tests.support.waiting import eventually
@@ -72,6 +72,32 @@ def test_the_status_leaves_out_a_slice_where_it_has_no_usable_instance(nssf, pee
     nssf.switch("disable", "sensors-north", wait=30)
     assert ["3-00000a" in slices for slices in by_tac(peer.bodies()[0]).values()] == [False, True]
     assert by_tac(nssf.report({1: ["1", "3-00000a"]}).json()) == {1: ["1"]}
+
+
+def test_a_name_that_is_both_an_instance_and_an_snssai(tmp_path):
+    slices = {
+        name: {"snssai": value, "instances": [{"id": number, "nrf": "http://127.0.0.10:7777"}]}
+        for name, value, number in (("video", "1-000001", "2"), ("robots", "2", "3"))
+    }
+
+    def states():
+        return [each["state"] for each in nssf.status()["slices"]]
+
+    with Nssf(tmp_path, {"plmns": ["001-01"], "slices": slices}) as nssf:
+        nssf.switch("congest", "2", share=30)
+        assert "to disable that slice, name it as robots" in nssf.switch("disable", "2")["notes"][0]
+        assert states() == ["unavailable", "congested"]
+        nssf.switch("enable", "2")
+        assert states() == ["enabled", "congested"]
+        nssf.switch("enable", "2")
+        assert states() == ["enabled", "enabled"]
+
+
+def test_a_subscribers_error_cannot_drive_the_terminal(nssf, peer):
+    peer.answer = lambda _: (500, {"detail": "busy\rnotified"})
+    nssf.follow_replacements(peer.url)
+    nssf.switch("congest", "factory", share=5, wait=30)
+    assert "it answered 500: busy?notified" in command(nssf, "disable", "factory").stdout
 
 
 def test_the_commands_say_who_was_notified(nssf, peer):

@@ -1,4 +1,4 @@
-"""From a query and a snapshot to a decision. Pure: no I/O, no clock, no randomness."""
+"""Decides a query from a snapshot. It uses no I/O, no clock and no randomness."""
 
 from collections.abc import Hashable, Iterable, Sequence
 from typing import TypeVar
