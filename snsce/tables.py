@@ -9,7 +9,7 @@ from snsce.rules import records
 CONFIGURATIONS = Table("snsce.configurations", records.Configuration)  # its qualified ID
 SUBSCRIPTIONS = Table("snsce.subscriptions", records.NefSubscription)  # its target
 REFUSALS = Table("snsce.refusals", records.NefRefusal)  # its target
-REPORTS = Table("snsce.reports", records.DeliveryReport)  # `report_key`
+REPORTS = Table("snsce.reports", records.NefReport)  # `report_key`
 WEBHOOKS = Table("snsce.webhooks", records.Webhook)  # `webhook_key`
 FLEET_UES = Table("snsce.fleet_ues", records.FleetUe)  # its VAL UE ID
 FLEET_GROUPS = Table("snsce.fleet_groups", records.FleetGroup)  # its VAL group ID

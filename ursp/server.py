@@ -103,4 +103,6 @@ async def _apply(
     logs.configure(settings.log)
     if settings.timers.request != running.timers.request:
         postponed["timers"] = "ursp.timers.request has changed, and takes effect only at a restart"
+    if (settings.auth and settings.auth.tls) != (running.auth and running.auth.tls):
+        postponed["auth"] = "ursp.auth.tls has changed, and takes effect only at a restart"
     return postponed.values()

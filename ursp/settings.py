@@ -1,12 +1,24 @@
 """The `ursp` section of the network file."""
 
-import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Literal
 
-from shared.file.fields import ApiRoot, Bounds, Count, Parser, Seconds, TextOrEmpty, Uuid, Violation
+from shared.file.fields import (
+    ApiRoot,
+    Bounds,
+    Count,
+    EncodableDnn,
+    ExternalGroupId,
+    Gpsi,
+    Parser,
+    Seconds,
+    TextOrEmpty,
+    Uuid,
+    Violation,
+    pattern_parser,
+)
 from shared.model.network import Network, SliceName
 from shared.settings import (
     Address,
@@ -21,25 +33,14 @@ from shared.settings import (
     is_loopback,
 )
 from shared.tokens.provider import ProviderSettings
+from shared.wire.destinations import Allowed, parse_allowed
 from shared.wire.identifiers import Plmn
-from ursp.wire.service_parameter import API_NAME, DNN_PATTERN, GPSI_PATTERN, GROUP_PATTERN, SUPI_PATTERN
+from ursp.wire.service_parameter import API_NAME, SUPI_PATTERN
 
 DEFAULT_LISTEN = Address("127.0.0.1", 8090)
 
 
-def _matching(pattern: str, what: str, example: str) -> Parser:
-    def parse(text: str) -> str:
-        if not re.fullmatch(pattern, text):
-            raise ValueError(f"{text!r} is not {what}; write it as {example}")
-        return text
-
-    return Parser(parse)
-
-
-_Gpsi = Annotated[str, _matching(GPSI_PATTERN, "a GPSI", "msisdn-15550100001 or extid-name@example.com")]
-_Supi = Annotated[str, _matching(SUPI_PATTERN, "a SUPI", "imsi-001010000000001")]
-_GroupId = Annotated[str, _matching(GROUP_PATTERN, "an external group ID", "name@example.com")]
-_Dnn = Annotated[str, _matching(DNN_PATTERN, "a DNN", "internet")]
+_Supi = Annotated[str, pattern_parser(SUPI_PATTERN, "a SUPI; write it as imsi-001010000000001")]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,7 +55,16 @@ class AfAuth(ProviderSettings):
     """The keys and claims that AFs' access tokens are checked against."""
 
     audience: Annotated[str, "The `aud` that a token must have."] = "ursp"
-    scope: Annotated[TextOrEmpty, 'A token that has scopes must have this one. "": any will do.'] = API_NAME
+    scope: Annotated[
+        TextOrEmpty | None,
+        f'The scope that a token must have. "": none. Absent: {API_NAME}, or no scope at all if there is no scope_map.',
+    ] = None
+
+    def lacking_scope(self, scopes: Collection[str]) -> str | None:
+        """The scope that a token with these must have and has not."""
+        if self.scope is None:
+            return API_NAME if (scopes or self.scope_map) and API_NAME not in scopes else None
+        return self.scope if self.scope and self.scope not in scopes else None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,7 +72,7 @@ class DefaultRoute:
     """Where the last rule, which matches all traffic, sends it."""
 
     slice: Annotated[SliceName | None, "The slice's name. Absent: the first of slices."] = None
-    dnn: Annotated[_Dnn | None, "The data network. Absent: the one that the core chooses."] = None
+    dnn: Annotated[EncodableDnn | None, "The data network. Absent: the one that the core chooses."] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,12 +98,16 @@ class UrspSettings:
     nrf: Annotated[ApiRoot | NfAddress | None, "The NRF, which finds the UDM and AMFs and grants tokens."] = None
     id: Annotated[Uuid | None, "Our NF instance ID at the NRF. Absent: derived from the host and listen."] = None
     client_tls: Annotated[ClientTls | None, "For https URLs of the core, the token issuer and AFs' callbacks."] = None
-    ues: Annotated[dict[_Gpsi, _Supi], "GPSI to SUPI. For any other GPSI the UDM is asked, if there is an nrf."] = (
-        field(default_factory=dict)
+    ues: Annotated[dict[Gpsi, _Supi], "GPSI to SUPI. For any other GPSI the UDM is asked, if there is an nrf."] = field(
+        default_factory=dict
     )
-    groups: Annotated[dict[_GroupId, tuple[_Gpsi, ...]], "External group ID to its members, which are under ues."] = (
-        field(default_factory=dict)
-    )
+    groups: Annotated[
+        dict[ExternalGroupId, tuple[Gpsi, ...]], "External group ID to its members, which are under ues."
+    ] = field(default_factory=dict)
+    callbacks: Annotated[
+        tuple[Annotated[Allowed, Parser(parse_allowed)], ...] | None,
+        "Where AFs' callbacks may point: addresses, networks, names and *.domains. Absent: anywhere not link-local.",
+    ] = None
     default_route: Annotated[DefaultRoute, "Where traffic goes that no guidance matches."] = field(
         default_factory=DefaultRoute
     )

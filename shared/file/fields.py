@@ -10,7 +10,16 @@ from dataclasses import dataclass
 from typing import Annotated
 from urllib.parse import urlsplit
 
-from shared.wire.identifiers import AMF_SET_PATTERN, UUID_PATTERN, Plmn, Snssai, parse_24_bits
+from shared.wire.identifiers import (
+    AMF_SET_PATTERN,
+    EXTERNAL_ID_PATTERN,
+    GPSI_PATTERN,
+    LABELS_PATTERN,
+    UUID_PATTERN,
+    Plmn,
+    Snssai,
+    parse_24_bits,
+)
 
 KeyPath = tuple[str | int, ...]
 SERVER_SECTIONS = ("nssf", "snsce", "ursp")
@@ -52,6 +61,17 @@ class Violation:
     path: KeyPath
     message: str
     warning: bool = False
+
+
+def pattern_parser(pattern: str, expected: str) -> Parser:
+    """Accepts text that matches the whole pattern. `expected` ends the sentence "... is not"."""
+
+    def parse(text: str) -> str:
+        if not re.fullmatch(pattern, text):
+            raise ValueError(f"{text!r} is not {expected}")
+        return text
+
+    return Parser(parse)
 
 
 def parse_url(text: str) -> str:
@@ -145,3 +165,7 @@ Dnn = Annotated[str, Parser(parse_dnn)]
 Uuid = Annotated[str, Parser(parse_uuid)]
 Count = Annotated[int, Bounds(1, 1_000_000_000)]
 Seconds = Annotated[float, Bounds(0.01, 1_000_000_000)]
+Gpsi = Annotated[str, pattern_parser(GPSI_PATTERN, "a GPSI; write it as msisdn-15550100001 or extid-name@example.com")]
+ExternalGroupId = Annotated[str, pattern_parser(EXTERNAL_ID_PATTERN, "an external group ID; write name@example.com")]
+# It has to fit in 100 octets as labels (TS 23.003 clause 9.1).
+EncodableDnn = Annotated[str, pattern_parser(f"(?=.{{1,99}}$){LABELS_PATTERN}", "a DNN; write it as internet")]

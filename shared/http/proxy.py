@@ -1,15 +1,28 @@
 """Requests through a forward proxy, for the few calls that leave the operator's network."""
 
 import asyncio
+from collections.abc import Mapping
+from typing import Annotated
 
 import httpx
 
+from shared.file.fields import Parser, parse_url
 from shared.http.client import Unreachable
 from shared.http.outgoing.exchange import reason_of
 from shared.http.tls import TlsCredentials
 from shared.settings import ClientTls
 
 _TIMEOUT_SECONDS = 10
+
+
+def _parse_proxy(text: str) -> str | None:
+    try:
+        return parse_url(text) if text else None
+    except ValueError:  # whose message would show the password
+        raise ValueError("is not an http or https URL; write it as http://proxy.example:3128") from None
+
+
+ProxyUrl = Annotated[str | None, Parser(_parse_proxy)]
 
 
 class ProxiedClient:
@@ -19,14 +32,24 @@ class ProxiedClient:
         self._proxy = proxy
         self._credentials = TlsCredentials(tls or ClientTls())
 
-    async def request(self, method: str, url: str, *, limit: int) -> httpx.Response:
+    async def request(
+        self,
+        method: str,
+        url: str,
+        *,
+        form: Mapping[str, str] | None = None,
+        headers: Mapping[str, str] | None = None,
+        limit: int,
+    ) -> httpx.Response:
         """Returns any answer, or raises Unreachable. No message shows the proxy's URL, which may hold a password."""
         body = bytearray()
         try:
             async with (
                 asyncio.timeout(_TIMEOUT_SECONDS),
                 httpx.AsyncClient(proxy=self._proxy, verify=self._credentials.context, trust_env=False) as client,
-                client.stream(method, url, headers={"accept-encoding": "identity"}) as response,
+                client.stream(
+                    method, url, data=form, headers={"accept-encoding": "identity", **(headers or {})}
+                ) as response,
             ):
                 async for chunk in response.aiter_raw():
                     body += chunk

@@ -13,9 +13,12 @@ import msgspec
 
 from shared.file.fields import Url
 from shared.http.client import HttpClient, Unreachable, describe
+from shared.http.proxy import ProxiedClient, ProxyUrl
+from shared.settings import ClientTls
 from shared.wire.identifiers import matching
 
 _ASSUMED_LIFETIME = 300
+_MAX_ANSWER = 1_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +29,7 @@ class OAuthSettings:
     client_id: Annotated[str, "Our client ID there."]
     client_secret: Annotated[str | None, 'Our secret, as "${NAME}". Absent: mutual TLS alone.'] = None
     scope: Annotated[str | None, "The scope to ask for."] = None
+    issuer_proxy: Annotated[ProxyUrl, 'A proxy to ask for tokens through, as "${HTTPS_PROXY:-}". Absent: none.'] = None
 
 
 class _TokenResponse(msgspec.Struct):
@@ -43,8 +47,14 @@ class TokenSource:
         self._lock = asyncio.Lock()
 
     @classmethod
-    def for_client(cls, client: HttpClient, oauth: OAuthSettings, extra: Mapping[str, str] | None = None) -> Self:
-        """`extra` is added to the form, as the fields that an NRF wants."""
+    def for_client(
+        cls,
+        client: HttpClient,
+        oauth: OAuthSettings,
+        extra: Mapping[str, str] | None = None,
+        tls: ClientTls | None = None,
+    ) -> Self:
+        """`extra` is added to the form, as the fields that an NRF wants. `tls` is for a call through a proxy."""
         form = {"grant_type": "client_credentials", **({"scope": oauth.scope} if oauth.scope else {})}
         headers = {}
         if oauth.client_secret:
@@ -52,7 +62,16 @@ class TokenSource:
             headers["authorization"] = f"Basic {base64.b64encode(pair.encode()).decode()}"
         else:
             form["client_id"] = oauth.client_id
-        return cls(lambda: client.request("POST", oauth.token_url, form={**form, **(extra or {})}, headers=headers))
+        form |= extra or {}
+        through = ProxiedClient(oauth.issuer_proxy, tls) if oauth.issuer_proxy else client
+        return cls(lambda: through.request("POST", oauth.token_url, form=form, headers=headers, limit=_MAX_ANSWER))
+
+    @classmethod
+    def for_nrf(cls, client: HttpClient, nrf: str, nf_id: str, nf_type: str, target_type: str, scope: str) -> Self:
+        """Asks the NRF at this root URL (TS 29.510 clause 5.4.2.2). free5GC's refuses any other field."""
+        form = {"grant_type": "client_credentials", "nfInstanceId": nf_id, "nfType": nf_type}
+        form |= {"targetNfType": target_type, "scope": scope}
+        return cls(lambda: client.request("POST", f"{nrf}/oauth2/token", form=form))
 
     async def authorization(self) -> str:
         async with self._lock:

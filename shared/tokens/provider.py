@@ -5,20 +5,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, NamedTuple, Self
 
-from shared.file.fields import Parser, Violation, parse_url
+from shared.file.fields import Violation, parse_url
 from shared.http.client import HttpClient
-from shared.http.proxy import ProxiedClient
+from shared.http.proxy import ProxiedClient, ProxyUrl
 from shared.settings import ClientTls, PathOrUrl, missing_files
 from shared.tokens.bearer import TokenValidator, invalid_token
 from shared.tokens.claims import CLIENT_CLAIMS, client_of, scopes_of
 from shared.tokens.keys import KeyRing, OpenIdIssuer
-
-
-def _parse_proxy(text: str) -> str | None:
-    try:
-        return parse_url(text) if text else None
-    except ValueError:  # whose message would show the password
-        raise ValueError("is not an http or https URL; write it as http://proxy.example:3128") from None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,9 +24,7 @@ class ProviderSettings:
         PathOrUrl | None, "The issuer's keys: a JWKS at a path or a URL, or a PEM file. Absent: OpenID discovery."
     ] = None
     tls: Annotated[ClientTls | None, "For an https issuer."] = None
-    issuer_proxy: Annotated[
-        str | None, Parser(_parse_proxy), 'A proxy to fetch the keys through, as "${HTTPS_PROXY:-}". Absent: none.'
-    ] = None
+    issuer_proxy: Annotated[ProxyUrl, 'A proxy to fetch the keys through, as "${HTTPS_PROXY:-}". Absent: none.'] = None
     scope_map: Annotated[
         dict[str, dict[str, str]], "Scopes for the values of a claim, as {groups: {operators: SCOPE}}."
     ] = field(default_factory=dict)

@@ -14,6 +14,9 @@ _PLAINLY_HEX = re.compile("[0-9A-Fa-f]{6}|0[xX][0-9A-Fa-f]{1,6}|[0-9A-Fa-f]")
 
 UUID_PATTERN = "[0-9A-Fa-f]{8}(?:-[0-9A-Fa-f]{4}){3}-[0-9A-Fa-f]{12}"
 AMF_SET_PATTERN = "[0-9]{3}-[0-9]{2,3}-[0-9A-Fa-f]{2}-[0-3][0-9A-Fa-f]{2}"
+EXTERNAL_ID_PATTERN = "[!-?A-~]{1,120}@[!-?A-~]{1,120}"  # of a UE or a group (TS 23.003 clause 19.7)
+GPSI_PATTERN = f"msisdn-[0-9]{{5,15}}|extid-{EXTERNAL_ID_PATTERN}"
+LABELS_PATTERN = r"[A-Za-z0-9_-]{1,63}(?:\.[A-Za-z0-9_-]{1,63})*"  # a DNN or a domain name
 
 
 def matching(pattern: str) -> Meta:

@@ -50,27 +50,41 @@ class IpFlow(NamedTuple):
     ports: tuple[int, int] | None  # the first and the last
 
 
+def flow_ends(text: str) -> tuple[int | None, list[tuple[str, list[int]]]]:
+    """The protocol of an IPFilterRule (TS 29.214 clause 5.3.8), and each end's address and ports. Raises ValueError."""
+    if not (match := _FLOW.fullmatch(text)) or (match[1] != "ip" and int(match[1]) > 255):
+        raise _malformed(text)
+    ends = [
+        (address, [int(port) for port in ports.split("-")] if ports else [])
+        for address, ports in (match.group(2, 3), match.group(4, 5))
+    ]
+    try:
+        for address in {match[2], match[4]} - {"any", "assigned"}:
+            ipaddress.ip_network(address, strict=False)
+    except ValueError:
+        raise _malformed(text) from None
+    if any(port > 65535 for _, ports in ends for port in ports):
+        raise _malformed(text)
+    return None if match[1] == "ip" else int(match[1]), ends
+
+
 def parse_ip_flow(text: str) -> IpFlow:
-    """Reads an IPFilterRule (TS 29.214 clause 5.3.8). The server is the one end that has an address or a port.
+    """Reads a flow for a URSP rule. The server is the one end that has an address or a port.
 
     A URSP rule cannot match the device's own address or port, so a flow that names them raises a ValueError.
     """
-    malformed = ValueError(f"{text!r} is not a flow; write it as permit out 6 from 192.0.2.0/24 443 to any")
-    if not (match := _FLOW.fullmatch(text)) or (match[1] != "ip" and int(match[1]) > 255):
-        raise malformed
-    protocol = None if match[1] == "ip" else int(match[1])
-    ends = (match.group(2, 3), match.group(4, 5))
+    protocol, ends = flow_ends(text)
     named = [(address, ports) for address, ports in ends if ports or address not in ("any", "assigned")]
-    address, ports = named[0] if named else ("any", None)
-    if len(named) > 1 or address == "assigned" or match[2] == match[4] == "assigned":
+    address, ports = named[0] if named else ("any", [])
+    if len(named) > 1 or address == "assigned" or all(each == "assigned" for each, _ in ends):
         raise ValueError(f"{text!r} names both ends, but a URSP rule matches only the server; write any for the device")
     if not named and protocol is None:
         raise ValueError(f"{text!r} would match all traffic; give the server's address, a port or a protocol")
-    try:
-        network = None if address == "any" else ipaddress.ip_network(address, strict=False)
-    except ValueError:
-        raise malformed from None
-    numbers = [int(port) for port in ports.split("-")] if ports else []
-    if "%" in address or (numbers and not numbers[0] <= numbers[-1] <= 65535):
-        raise malformed
-    return IpFlow(protocol, network, (numbers[0], numbers[-1]) if numbers else None)
+    if "%" in address or ports != sorted(ports):
+        raise _malformed(text)
+    network = None if address == "any" else ipaddress.ip_network(address, strict=False)
+    return IpFlow(protocol, network, (ports[0], ports[-1]) if ports else None)
+
+
+def _malformed(text: str) -> ValueError:
+    return ValueError(f"{text!r} is not a flow; write it as permit out 6 from 192.0.2.0/24 443 to any")

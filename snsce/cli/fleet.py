@@ -12,6 +12,7 @@ from shared.cli.output import json_option, pretty, table
 from shared.cli.program import parsed_by
 from shared.errors import Failure
 from shared.wire.decoding import MAX_BODY
+from shared.wire.identifiers import EXTERNAL_ID_PATTERN
 from snsce.admin.views import Page
 from snsce.cli.definition import SNSCE
 from snsce.wire.fleet import (
@@ -24,7 +25,6 @@ from snsce.wire.fleet import (
     UeToAdd,
 )
 from snsce.wire.fleet_csv import parse_gpsi, read_fleet
-from snsce.wire.seal import EXTERNAL_ID_PATTERN
 
 _PAGE = 1000
 _search_option = click.option("--search", default="", metavar="TEXT", help="Show only those that contain this.")

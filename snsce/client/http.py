@@ -1,3 +1,5 @@
+"""The client's transport over HTTP."""
+
 import asyncio
 import time
 from collections.abc import AsyncGenerator

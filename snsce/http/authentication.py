@@ -1,4 +1,5 @@
-import ipaddress
+"""Finds out which sender made an HTTP request."""
+
 import re
 
 from quart import request
@@ -6,6 +7,7 @@ from quart import request
 from shared.http.client import HttpClient
 from shared.tokens.bearer import bearer_token
 from shared.tokens.provider import IdentityProvider
+from shared.wire.destinations import parse_address
 from shared.wire.problem import Problem
 from snsce import metrics
 from snsce.rules.rights import Sender
@@ -49,6 +51,5 @@ class HttpAuthenticator:
     def _is_from_a_proxy(self) -> bool:
         if not (self._settings.proxies and (client := request.scope.get("client"))):
             return False
-        address = ipaddress.ip_address(client[0])
-        address = getattr(address, "ipv4_mapped", None) or address
-        return any(address in network for network in self._settings.proxies)
+        address = parse_address(client[0])
+        return address is not None and any(address in network for network in self._settings.proxies)

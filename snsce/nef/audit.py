@@ -15,7 +15,7 @@ from snsce.nef.batch import record_subscriptions
 from snsce.nef.client import NefClient, NefRefused
 from snsce.nef.migration import NefMigration
 from snsce.rules.listing import AuditFindings, ListedSubscription, compare, unrecorded_ids
-from snsce.rules.records import DeliveryReport
+from snsce.rules.records import NefReport
 from snsce.rules.status import report_key
 from snsce.state import SnsceState
 from snsce.tables import REPORTS, SUBSCRIPTIONS, SYNC_MARKERS, key
@@ -75,7 +75,7 @@ class Auditor:
         async with self._state.store.write() as write:
             record_subscriptions(self._state, write, service_id, findings.corrections)
             for stored in findings.revoked:
-                report = DeliveryReport("revoked", stored.generation, time.time())
+                report = NefReport("revoked", stored.generation, time.time())
                 write.put(REPORTS, key(service_id, report_key(stored.id)), report)
             if service_id not in self._state.store.rows(SYNC_MARKERS):
                 write.put(SYNC_MARKERS, service_id, marker)

@@ -1,3 +1,5 @@
+"""The client of the NEF's ServiceParameter API (TS 29.522 clause 5.11)."""
+
 import asyncio
 import contextlib
 import functools
@@ -13,11 +15,11 @@ from msgspec.structs import replace
 
 from shared.errors import Failure
 from shared.http.client import HttpClient, Unreachable, describe, retry_after
+from shared.http.redirects import following_redirects
 from shared.logs import RateLimitedLogger
 from shared.tokens.grant import TokenSource
 from snsce import metrics
 from snsce.nef.workers import for_each
-from snsce.redirects import following_redirects
 from snsce.rules.listing import ListedSubscription, read, read_all
 from snsce.rules.services import GROUP_PREFIX
 from snsce.settings import NefSettings
@@ -69,7 +71,7 @@ class NefClient:
         self.answers_get = True  # False once a PUT has found a subscription that GET says is not there
         self.unconfirmed: set[str] = set()  # subscriptions that neither a listing nor a GET has shown
         self._http = http
-        self._tokens = TokenSource.for_client(http, settings.oauth) if settings.oauth else None
+        self._tokens = TokenSource.for_client(http, settings.oauth, tls=settings.tls) if settings.oauth else None
         self._collection = f"{settings.url}/3gpp-service-parameter/v1/{settings.af_id}/subscriptions"
         self._not_before = 0.0
 

@@ -8,7 +8,7 @@ from typing import Literal
 from shared.logs import audit
 from shared.store import Transaction
 from snsce import metrics
-from snsce.rules.records import DeliveryReport
+from snsce.rules.records import NefReport
 from snsce.rules.status import report_key
 from snsce.state import SnsceState
 from snsce.tables import REPORTS, key
@@ -42,7 +42,7 @@ class ReportWriter:
             return
         reason = notification.event_info.failure_cause or notification.report_event if state == "failed" else ""
         reason = nef.without_secrets(reason)
-        report = DeliveryReport(state, self._state.sync_marker(service_id).generation, time.time(), reason)
+        report = NefReport(state, self._state.sync_marker(service_id).generation, time.time(), reason)
         for gpsi in notification.gpsis or ("",):
             row_key = key(service_id, report_key(subscription_id, gpsi))
             before = write.staged.get((REPORTS, row_key)) or self._state.store.rows(REPORTS).get(row_key)

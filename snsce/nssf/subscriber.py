@@ -1,3 +1,5 @@
+"""Keeps the subscription at the NSSF alive, and stores the slice replacements that it reports."""
+
 import asyncio
 import contextlib
 import functools
@@ -15,11 +17,11 @@ from msgspec.structs import replace
 from shared.errors import Failure
 from shared.http.app import JSON_PATCH
 from shared.http.client import HttpClient, describe, retry_after
+from shared.http.redirects import following_redirects
 from shared.logs import audit
 from shared.running import forever
 from shared.tokens.grant import TokenSource
 from shared.wire.problem import Problem
-from snsce.redirects import following_redirects
 from snsce.rules.records import NssfSubscription
 from snsce.rules.replacements import apply_events
 from snsce.settings import NssfPeerSettings
@@ -55,11 +57,12 @@ class NssfSubscriber:
         # An NRF wants to know who asks, and for whom (AccessTokenReq of TS 29.510); other issuers ignore this.
         self._nf_id = settings.nrf_token.id if settings.nrf_token else state.identity.nf_id
         consumer = {"nfInstanceId": self._nf_id, "nfType": "AF", "targetNfType": "NSSF"}
-        self._tokens = TokenSource.for_client(to_issuer, settings.oauth, consumer) if settings.oauth else None
-        if settings.nrf_token:  # free5GC's NRF refuses any other field
-            form = {"grant_type": "client_credentials", **consumer, "scope": "nnssf-nssaiavailability"}
-            url = f"{settings.nrf_token.nrf}/oauth2/token"
-            self._tokens = TokenSource(lambda: http.request("POST", url, form=form))
+        self._tokens = None
+        if settings.oauth:
+            self._tokens = TokenSource.for_client(to_issuer, settings.oauth, consumer, settings.tls)
+        elif settings.nrf_token:
+            nrf = settings.nrf_token.nrf
+            self._tokens = TokenSource.for_nrf(http, nrf, self._nf_id, "AF", "NSSF", "nnssf-nssaiavailability")
 
     async def run(self) -> None:
         async def lead() -> None:

@@ -44,13 +44,13 @@ def admit(
         now = next((old.since for old in earlier if (old.snssai, old.ues, old.group_id) == same), now)
         if rights.everything and not before and (found := same_of_a_device(assignments, asked_id, wanted)):
             name, owner = found, assignments.configurations[found].owner or ""
-    if request.notif_uri and (reason := why_callback_forbidden(request.notif_uri, policy.service)):
+    if request.notif_uri and (reason := why_callback_forbidden(policy.service, request.notif_uri)):
         raise bad_input("OPTIONAL_IE_INCORRECT", "/notifUri", reason)
     wanted = replace(wanted, sequence=assignments.last_sequence + 1, since=now)
     return name, Configuration((*kept, wanted), sender.identity, cause, parsed.not_applied, owner)
 
 
-def why_callback_forbidden(uri: str, service: ValService, resolved: Sequence[str] = ()) -> str | None:
+def why_callback_forbidden(service: ValService, uri: str, resolved: Sequence[str] = ()) -> str | None:
     return why_forbidden(uri, service.callbacks, resolved, key=f"snsce.services.{service.id}.callbacks")
 
 

@@ -76,7 +76,7 @@ class NefRefusal(_StoredRecord, frozen=True):
     reason: str
 
 
-class DeliveryReport(_StoredRecord, frozen=True, gc=False):
+class NefReport(_StoredRecord, frozen=True, gc=False):
     """What a callback said. It counts unless the subscription was sent again in a later generation."""
 
     state: Literal["delivered", "failed", "revoked"]

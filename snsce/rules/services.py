@@ -1,32 +1,20 @@
 """A VAL service as the network file declares it: its slices, its traffic and its UEs."""
 
-import ipaddress
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated, NamedTuple
 
-from shared.file.fields import Parser, Violation
+from shared.file.fields import EncodableDnn, ExternalGroupId, Gpsi, Parser, Violation, pattern_parser
 from shared.model.network import Name, SliceName
 from shared.wire.destinations import Allowed, parse_allowed
-from shared.wire.identifiers import UUID_PATTERN
-from shared.wire.traffic import ANDROID_CATEGORIES, ANDROID_OS_ID, ConnectionCapability, parse_ip_flow
-from snsce.wire.seal import DNN_PATTERN, EXTERNAL_ID_PATTERN, GPSI_PATTERN, MAX_ID, TargetUe
+from shared.wire.identifiers import GPSI_PATTERN, LABELS_PATTERN, UUID_PATTERN
+from shared.wire.traffic import ANDROID_CATEGORIES, ANDROID_OS_ID, ConnectionCapability, flow_ends, parse_ip_flow
+from snsce.wire.seal import MAX_ID, TargetUe
 
 GROUP_PREFIX = "extgroupid-"  # of a group as a target at the NEF; no GPSI starts so
 _GPSI = re.compile(GPSI_PATTERN)
-_END = r"(\S+)(?: ([0-9]{1,5}(?:-[0-9]{1,5})?))?"
-_FLOW = re.compile(f"permit out (ip|[0-9]{{1,3}}) from {_END} to {_END}")
-
-
-def _form(pattern: str | re.Pattern[str], fix: str) -> Parser:
-    def parse(text: str) -> str:
-        if not re.fullmatch(pattern, text):
-            raise ValueError(f"{text!r} is not {fix}")
-        return text
-
-    return Parser(parse)
 
 
 class Application(NamedTuple):
@@ -43,31 +31,22 @@ def _parse_app(text: str) -> Application:
 
 
 def _parse_flow(text: str) -> str:
-    """The IPFilterRule of TS 29.214 clause 5.3.8, toward the UE."""
-    fault = ValueError(f"{text!r} is not a flow; write it as permit out 6 from 192.0.2.0/24 443 to any")
-    if not (match := _FLOW.fullmatch(text)) or (match[1] != "ip" and int(match[1]) > 255):
-        raise fault
-    try:
-        for address in {match[2], match[4]} - {"any", "assigned"}:
-            ipaddress.ip_network(address, strict=False)
-    except ValueError:
-        raise fault from None
-    if any(int(port) > 65535 for ports in (match[3], match[5]) if ports for port in ports.split("-")):
-        raise fault
+    flow_ends(text)
     return text
 
 
-Gpsi = Annotated[str, _form(_GPSI, "a GPSI; write it as msisdn-15550100001 or extid-name@example.com")]
-_Prefix = Annotated[str, _form("msisdn-[0-9]*|extid-[!-~]*", "the start of a GPSI; write it as msisdn-1555010")]
-_Id = Annotated[str, _form(f".{{1,{MAX_ID}}}", f"an ID; write 1 to {MAX_ID} characters")]
-_Domain = Annotated[str, _form(f"(?=.{{1,253}}$){DNN_PATTERN}", "a domain name; write it as robots.example.com")]
-_Dnn = Annotated[str, _form(f"(?=.{{1,99}}$){DNN_PATTERN}", "a DNN; write it as internet")]
-_ExternalId = Annotated[str, _form(EXTERNAL_ID_PATTERN, "an external group ID; write name@example.com")]
-_Category = Annotated[str, _form("|".join(ANDROID_CATEGORIES), f"one of {', '.join(ANDROID_CATEGORIES)}")]
+_Prefix = Annotated[
+    str, pattern_parser("msisdn-[0-9]*|extid-[!-~]*", "the start of a GPSI; write it as msisdn-1555010")
+]
+_Id = Annotated[str, pattern_parser(f".{{1,{MAX_ID}}}", f"an ID; write 1 to {MAX_ID} characters")]
+_Domain = Annotated[
+    str, pattern_parser(f"(?=.{{1,253}}$){LABELS_PATTERN}", "a domain name; write it as robots.example.com")
+]
+_Category = Annotated[str, pattern_parser("|".join(ANDROID_CATEGORIES), f"one of {', '.join(ANDROID_CATEGORIES)}")]
 # It has to fit in a scope (RFC 6749 clause 3.3), and be told apart from a narrow one.
 ServiceId = Annotated[
     str,
-    _form(
+    pattern_parser(
         f"(?!.*:(?:ue|group)(?::|$))[!#-\\[\\]-~]{{1,{MAX_ID}}}",
         "usable in a scope; write ASCII with no space, quote, backslash, :ue: or :group:",
     ),
@@ -92,7 +71,7 @@ class ServiceTraffic:
     flows: Annotated[
         tuple[Annotated[str, Parser(_parse_flow)], ...], "IP flows, as permit out 6 from 192.0.2.0/24 443 to any."
     ] = ()
-    dnns: Annotated[tuple[_Dnn, ...], "The DNNs that the application asks for."] = ()
+    dnns: Annotated[tuple[EncodableDnn, ...], "The DNNs that the application asks for."] = ()
 
     def violations(self) -> Iterator[Violation]:
         if not any(vars(self).values()):
@@ -115,7 +94,7 @@ class ValGroup:
     """A named set of VAL UEs."""
 
     ues: Annotated[tuple[_Id, ...], "The VAL UE IDs of its members."]
-    external_id: Annotated[_ExternalId | None, "The core's name for the same UEs; one call then guides all."] = None
+    external_id: Annotated[ExternalGroupId | None, "The core's name for the same UEs; one call then guides all."] = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -8,7 +8,7 @@ from shared.wire.identifiers import Snssai
 from snsce.rules.assignments import Assignment, UeAssignments
 from snsce.rules.guidance import GuidanceResolver
 from snsce.rules.policy import ServicePolicy
-from snsce.rules.records import DeliveryReport, NefRefusal, NefSubscription
+from snsce.rules.records import NefRefusal, NefReport, NefSubscription
 from snsce.wire.nef import public_reason, without_secrets
 from snsce.wire.seal import Status, UeState, UeStatus
 
@@ -32,9 +32,9 @@ class GuidanceProgress:
 
     subscriptions: Mapping[str, NefSubscription]  # by target
     refusals: Mapping[str, NefRefusal]  # by target
-    reports: Mapping[str, DeliveryReport]
+    reports: Mapping[str, NefReport]
 
-    def report(self, subscription: NefSubscription, gpsi: str = "") -> DeliveryReport | None:
+    def report(self, subscription: NefSubscription, gpsi: str = "") -> NefReport | None:
         found = (self.reports.get(report_key(subscription.id, about)) for about in (gpsi, ""))
         current = (report for report in found if report and report.generation >= subscription.generation)
         return max(current, key=lambda report: (report.state == "revoked", report.received), default=None)

@@ -127,7 +127,7 @@ class WebhookNotifier:
         if not (assignments := self._state.assignments.get(due.service_id)):
             return None
         try:
-            response = await self._sender.post(assignments.service, webhook.uri, msgspec.json.encode(due.content))
+            response = await self._sender.post(assignments.service, webhook.uri, due.content)
             status, error, wait = response.status_code, f"it answered {response.status_code}", retry_after(response)
         except Unreachable as failure:
             status, error, wait = 0, str(failure), None

@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from shared.wire.identifiers import matching
-from snsce.wire.seal import EXTERNAL_ID_PATTERN, GPSI_PATTERN, MAX_ID
+from shared.wire.identifiers import EXTERNAL_ID_PATTERN, GPSI_PATTERN, matching
+from snsce.wire.seal import MAX_ID
 
 _Name = Annotated[str, Meta(min_length=1, max_length=MAX_ID), matching(r"[^\x00-\x1f\x7f]*")]
 _Gpsi = Annotated[str, matching(GPSI_PATTERN)]

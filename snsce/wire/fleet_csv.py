@@ -9,8 +9,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from shared.wire.decoding import MAX_BODY
+from shared.wire.identifiers import GPSI_PATTERN
 from snsce.wire.fleet import UeToAdd
-from snsce.wire.seal import GPSI_PATTERN, MAX_ID
+from snsce.wire.seal import MAX_ID
 
 # The titles of each column, with only their letters, the most specific first.
 _TITLES = {

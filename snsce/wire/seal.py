@@ -5,16 +5,13 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 from shared.wire.features import SupportedFeatures
-from shared.wire.identifiers import NON_EMPTY, Snssai, matching
+from shared.wire.identifiers import LABELS_PATTERN, NON_EMPTY, Snssai, matching
 from snsce.wire.geography import CivicAddress, Shape
 
 MAX_ID = 255
-DNN_PATTERN = r"[A-Za-z0-9_-]{1,63}(?:\.[A-Za-z0-9_-]{1,63})*"
-GPSI_PATTERN = "msisdn-[0-9]{5,15}|extid-[!-?A-~]{1,120}@[!-?A-~]{1,120}"
-EXTERNAL_ID_PATTERN = "[!-?A-~]{1,120}@[!-?A-~]{1,120}"
 
 Id = Annotated[str, Meta(min_length=1, max_length=MAX_ID)]
-Dnn = Annotated[str, Meta(max_length=99), matching(DNN_PATTERN)]  # 100 octets as labels (TS 23.003 clause 9.1)
+Dnn = Annotated[str, Meta(max_length=99), matching(LABELS_PATTERN)]  # 100 octets as labels (TS 23.003 clause 9.1)
 Uri = Annotated[str, Meta(min_length=1, max_length=2048)]
 _Names = Annotated[tuple[str, ...], NON_EMPTY]
 _FEW = Meta(min_length=1, max_length=32)  # areas are repeated in the guidance of every UE

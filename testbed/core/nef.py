@@ -21,7 +21,7 @@ from testbed.core.faults import FaultInjector
 from testbed.core.pcf import MockPcf
 from testbed.core.subscribers import MockSubscribers
 from testbed.issuer.issuer import Issuer
-from ursp.rules.subscriptions import created, no_such_subscription, replaced
+from ursp.rules.subscriptions import check_callback, created, no_such_subscription, replaced
 from ursp.wire.service_parameter import API_NAME, ServiceParameterData
 
 
@@ -93,6 +93,7 @@ class MockNef:
         return json_response(held)
 
     def _store(self, af_id: str, subscription_id: str, subscription: ServiceParameterData) -> None:
+        check_callback(subscription, None)
         # Unlike the URSP server, it takes areas, as an operator's NEF with a map of the cells would.
         for rule in subscription.ursp_guidance:
             for route in rule.route_sel_param_sets:

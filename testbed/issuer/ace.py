@@ -80,7 +80,7 @@ def _without_zeros(length: int) -> bytes:
 
 
 @dataclass(eq=False)
-class _Client:
+class _AceClient:
     id: str
     secret: bytes = field(repr=False)
     expires: float = math.inf
@@ -95,10 +95,10 @@ class _TokenEndpoint:
         self._issuer = issuer
         self._holders: TtlCache[str] = TtlCache(_REMEMBERED_KEYS, LIFETIME)  # who was given each key
 
-    def authenticate(self, identity: bytes) -> _Client:
+    def authenticate(self, identity: bytes) -> _AceClient:
         if (client_id := identity.decode(errors="replace")) not in CLIENTS:
             raise Problem(401, "TOKEN_INVALID", f"the client is none of {', '.join(CLIENTS)}")
-        return _Client(client_id, self._issuer.secret.encode())
+        return _AceClient(client_id, self._issuer.secret.encode())
 
     async def answer(self, request: Message) -> Message:
         if request.opt.uri_path != ("token",):
@@ -106,7 +106,7 @@ class _TokenEndpoint:
         if request.code is not Code.POST:
             return refusal(Problem(405, "METHOD_NOT_ALLOWED", "this resource takes POST"))
         client = psk_of(request)
-        assert isinstance(client, _Client)
+        assert isinstance(client, _AceClient)
         try:
             return _ace_message(Code.CREATED, self._grant(client.id, parse_cbor(request.payload)))
         except Problem as problem:

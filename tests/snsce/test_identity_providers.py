@@ -8,6 +8,7 @@ import pytest
 
 from shared.http.client import HttpClient
 from shared.settings import ClientTls, ServerTls
+from shared.tokens.grant import OAuthSettings, TokenSource
 from shared.tokens.provider import IdentityProvider, ProviderSettings
 from shared.wire.problem import Problem
 from testbed.issuer import Issuer
@@ -110,6 +111,17 @@ async def test_the_issuer_is_called_through_a_proxy(tmp_path, authority, caplog)
             assert "through the proxy" in caplog.text
             assert "mistyped" not in caplog.text
             assert (await holder(issuer, tls=tls, issuer_proxy=f"http://user:hunter2@{address}")).client == "app"
+
+            mock.answer = lambda _: (200, {"access_token": "granted"})
+            secret = {"client_id": "snsce", "client_secret": "s", "issuer_proxy": f"http://user:hunter2@{address}"}
+            async with HttpClient("test") as distrusting:
+                tokens = TokenSource.for_client(distrusting, OAuthSettings(token_url=mock.url, **secret), tls=tls)
+                assert await tokens.authorization() == "Bearer granted"
+            asked = mock.seen[-1]
+            assert (asked.body, asked.headers["authorization"]) == (
+                b"grant_type=client_credentials",
+                "Basic c25zY2U6cw==",
+            )
         finally:
             proxy.terminate()
     assert f"CONNECT {mock.address}" in log.read_text()

@@ -7,6 +7,8 @@ import pytest
 
 from testbed.issuer.issuer import Issuer
 from tests.support.ursp import BROADBAND, DELIVERED, FACTORY, guidance
+from tests.support.waiting import eventually
+from ursp.settings import AfAuth
 
 MERGE_PATCH = {"content-type": "application/merge-patch+json"}
 
@@ -125,3 +127,35 @@ async def test_groups_follow_the_file(rig, tmp_path):
 
         assert server.reload(max_subscriptions=3)["successful"]
         assert refusal(rig.http.post(server.collection(), json=stays.guidance())) == (403, "QUOTA_EXCEEDED")
+
+
+@pytest.mark.parametrize(
+    ("settings", "scopes", "lacking"),
+    [
+        ({}, [], None),
+        ({}, ["profile"], "3gpp-service-parameter"),
+        # Entra ID gives any application of the tenant a token with no roles.
+        ({"scope": "Ursp.Guide"}, [], "Ursp.Guide"),
+        ({"scope": "Ursp.Guide"}, ["profile", "Ursp.Guide"], None),
+        ({"scope_map": {"groups": {"afs": "3gpp-service-parameter"}}}, [], "3gpp-service-parameter"),
+        ({"scope": ""}, ["profile"], None),
+    ],
+)
+def test_a_scope_that_the_file_asks_for_is_needed_even_by_a_token_with_none(settings, scopes, lacking):
+    assert AfAuth(issuer="lab", **settings).lacking_scope(scopes) == lacking
+
+
+async def test_reports_go_only_where_the_file_allows(rig, device, tmp_path):
+    with rig.server(tmp_path, callbacks=["127.0.0.2"]) as server:
+        refused = rig.http.post(server.collection(), json=device.guidance())
+        assert (refused.status_code, "ursp.callbacks" in refused.json()["detail"]) == (400, True)
+
+        assert server.reload(callbacks=["127.0.0.1"])["successful"]
+        server.subscribe(device.set(answer="none").guidance())
+        assert server.reload(callbacks=["127.0.0.2"])["successful"]
+        device.set(answer="complete")
+        await eventually(lambda: "is not at a host that ursp.callbacks allows" in server.output())
+        assert device.reports() == []
+
+        assert server.reload(callbacks=None)["successful"]
+        assert await device.reported() == [DELIVERED]

@@ -30,6 +30,6 @@ class AfAuthenticator:
                 401, "TOKEN_MISSING", "the request has no bearer token", headers={"www-authenticate": "Bearer"}
             )
         client, _, scopes = await provider.holder(token)
-        if settings.scope and scopes and settings.scope not in scopes:
-            raise insufficient_scope(f"the token lacks the scope {settings.scope}")
+        if lacking := settings.lacking_scope(scopes):
+            raise insufficient_scope(f"the token lacks the scope {lacking}")
         return RequestingAf(af_id, client)

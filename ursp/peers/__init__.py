@@ -1,1 +1,1 @@
-"""Clients of the AMF, the NRF, the UDM and AFs' callbacks."""
+"""Clients of the AMF, the NRF and the UDM."""

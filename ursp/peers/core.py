@@ -1,24 +1,22 @@
 """Requests to the core's network functions (TS 29.500), with a token from the NRF for those that want one."""
 
 import asyncio
-import functools
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple, TypeVar
-from urllib.parse import urljoin, urlsplit
+from urllib.parse import urlsplit
 
 import httpx
 import msgspec
 
 from shared.errors import Failure
 from shared.http.client import HttpClient, Unreachable, describe
+from shared.http.redirects import following_redirects
 from shared.tokens.grant import TokenSource
-from shared.wire.destinations import why_forbidden
 
 Value = TypeVar("Value")
 # We act as a PCF, but free5GC would send a registered PCF the work of the real one.
 NF_TYPE = "AF"
-_MAX_REDIRECTS = 3
 _MAX_ANSWER = 4_000_000
 
 
@@ -44,16 +42,17 @@ class CoreClient:
     ) -> httpx.Response:
         """Follows 307 and 308, and gets a token after a 401. Raises Unreachable if no answer comes."""
         headers = {"content-type": media_type} if media_type else {}
-        for _ in range(1 + _MAX_REDIRECTS):
+
+        async def send(url: str) -> httpx.Response:
             had_token = service in self._tokens
             response = await self._send(service, method, url, content, headers)
             if response.status_code == 401 and self.nrf and not had_token:
-                self._tokens.setdefault(service, TokenSource(functools.partial(self._ask_for_token, service)))
+                tokens = TokenSource.for_nrf(self._http, self.nrf, self.instance_id, NF_TYPE, *service)
+                self._tokens.setdefault(service, tokens)
                 response = await self._send(service, method, url, content, headers)
-            if response.status_code not in (307, 308) or "location" not in response.headers:
-                return response
-            url = redirected(url, response)
-        raise Unreachable(f"the {service.nf_type} redirected more than {_MAX_REDIRECTS} times", sent=False)
+            return response
+
+        return await following_redirects(send, url)
 
     async def get(self, service: CoreService, url: str, declared: type[Value]) -> Value | None:
         """Returns None for a 404, and raises a Failure for any other refusal."""
@@ -80,20 +79,3 @@ class CoreClient:
             except Unreachable as error:
                 self._tokens.pop(service, None)  # the core may come back with OAuth turned off
                 raise Unreachable(f"the {service.nf_type}: {error}", sent=error.sent) from None
-
-    async def _ask_for_token(self, service: CoreService) -> httpx.Response:
-        # free5GC's NRF refuses any other field.
-        form = {"grant_type": "client_credentials", "nfInstanceId": self.instance_id, "nfType": NF_TYPE}
-        form |= {"targetNfType": service.nf_type, "scope": service.name}
-        return await self._http.request("POST", f"{self.nrf}/oauth2/token", form=form)
-
-
-def redirected(url: str, response: httpx.Response) -> str:
-    """Where a 307 or 308 points. Raises Unreachable if a request may not be sent there."""
-    try:
-        target = urljoin(url, response.headers["location"])
-    except ValueError:
-        target = ""
-    if fault := why_forbidden(target, None):
-        raise Unreachable(f"the location of a redirect {fault}", sent=False)
-    return target

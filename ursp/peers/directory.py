@@ -35,7 +35,7 @@ class _IpEndPoint(Struct, rename="camel"):
     port: int = 0
 
 
-class _NfService(Struct, rename="camel"):
+class _OfferedService(Struct, rename="camel"):
     service_name: str = ""
     scheme: str = "http"
     fqdn: str = ""
@@ -47,8 +47,8 @@ class _NfProfile(Struct, rename="camel"):
     nf_instance_id: str = ""
     fqdn: str = ""
     ipv4_addresses: list[str] | None = None
-    nf_services: list[_NfService] | None = None
-    nf_service_list: dict[str, _NfService] | None = None
+    nf_services: list[_OfferedService] | None = None
+    nf_service_list: dict[str, _OfferedService] | None = None
 
 
 class _SearchResult(Struct, rename="camel"):

@@ -1,12 +1,13 @@
 """What an AF may create, and how it may change it (TS 29.522 clause 4.4.20)."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import msgspec
 from msgspec.structs import replace
 
 from shared.wire.decoding import convert
-from shared.wire.destinations import why_forbidden
+from shared.wire.destinations import Allowed, why_forbidden
 from shared.wire.features import common_features
 from shared.wire.problem import Problem, bad_input
 from ursp.wire.service_parameter import ServiceParameterData, ServiceParameterFeature
@@ -46,6 +47,16 @@ def refuse_areas(subscription: ServiceParameterData) -> None:
                 raise bad_input("OPTIONAL_IE_INCORRECT", member, "cannot be put in a URSP rule; leave the area out")
 
 
+def why_callback_forbidden(allowed: Sequence[Allowed] | None, uri: str, resolved: Sequence[str] = ()) -> str | None:
+    return why_forbidden(uri, allowed, resolved, key="ursp.callbacks")
+
+
+def check_callback(subscription: ServiceParameterData, allowed: Sequence[Allowed] | None) -> None:
+    callback = subscription.notification_destination
+    if callback and (fault := why_callback_forbidden(allowed, callback)):
+        raise bad_input("OPTIONAL_IE_INCORRECT", "/notificationDestination", fault)
+
+
 def no_such_subscription() -> Problem:
     return Problem(404, "SUBSCRIPTION_NOT_FOUND", "there is no such subscription")
 
@@ -56,6 +67,4 @@ def _checked(subscription: ServiceParameterData) -> ServiceParameterData:
     if common_features(subscription.supp_feat, needed) != needed:
         reason = "must have AfGuideURSP (6), and AfNotifications (3) for a callback"
         raise bad_input("MANDATORY_IE_INCORRECT", "/suppFeat", reason)
-    if callback and (fault := why_forbidden(callback, None)):
-        raise bad_input("OPTIONAL_IE_INCORRECT", "/notificationDestination", fault)
     return subscription

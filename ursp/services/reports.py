@@ -11,13 +11,14 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from shared.errors import Failure
+from shared.http.callbacks import post_to_callback
 from shared.http.client import HttpClient, describe
 from shared.logs import RateLimitedLogger
 from shared.running import backoff, cancel
 from ursp import metrics
-from ursp.peers.af import notify_af
 from ursp.rules.delivery import DeviceRecord
 from ursp.rules.status import subscription_status
+from ursp.rules.subscriptions import why_callback_forbidden
 from ursp.state.index import PolicyIndex
 from ursp.state.writer import BatchWriter
 from ursp.wire.service_parameter import DELIVERED, NOT_DELIVERED, DeliveryNotification, ReportEvent
@@ -100,7 +101,8 @@ class DeliveryReporter:
         by_device = {supi: [each for each in self._pending(supi) if each.destination == destination] for supi in supis}
         if not (notifications := _notifications(itertools.chain.from_iterable(by_device.values()))):
             return
-        response = await notify_af(self._http, destination, notifications)
+        guard = functools.partial(why_callback_forbidden, self._index.file.ursp.callbacks)
+        response = await post_to_callback(self._http, destination, notifications, guard)
         if response.status_code >= 500 or response.status_code in (408, 429):
             raise Failure(f"the AF answered {describe(response)}")
         if not response.is_success:

@@ -14,7 +14,7 @@ from shared.store import StoreUnavailable, Transaction
 from shared.wire.problem import Problem, try_later
 from ursp.peers.directory import UeDirectory
 from ursp.rules.status import POLICY_LIMITS
-from ursp.rules.subscriptions import created, no_such_subscription, refuse_areas
+from ursp.rules.subscriptions import check_callback, created, no_such_subscription, refuse_areas
 from ursp.state.index import PolicyIndex
 from ursp.state.records import SUBSCRIPTIONS, GuidanceRecord
 from ursp.state.writer import BatchWriter
@@ -107,6 +107,7 @@ class GuidanceService:
 
     def _put(self, write: Transaction, subscription_id: str, subscription: GuidanceRecord) -> None:
         refuse_areas(subscription.data)
+        check_callback(subscription.data, self._index.file.ursp.callbacks)
         if not self._index.would_fit(subscription_id, subscription):
             raise Problem(
                 403, "POLICY_TOO_LARGE", f"the guidance does not fit with the device's other rules: {POLICY_LIMITS}"

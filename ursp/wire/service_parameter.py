@@ -11,15 +11,11 @@ import msgspec
 from msgspec import Meta, Struct
 
 from shared.wire.features import SupportedFeatures
-from shared.wire.identifiers import NON_EMPTY, NfId, Snssai, matching
+from shared.wire.identifiers import EXTERNAL_ID_PATTERN, GPSI_PATTERN, LABELS_PATTERN, NON_EMPTY, NfId, Snssai, matching
 from shared.wire.traffic import ConnectionCapability, parse_ip_flow
 
 API_NAME = "3gpp-service-parameter"
-GPSI_PATTERN = "msisdn-[0-9]{5,15}|extid-[!-?A-~]{1,120}@[!-?A-~]{1,120}"
 SUPI_PATTERN = "imsi-[0-9]{5,15}|nai-[!-~]{1,253}"
-GROUP_PATTERN = "[!-?A-~]{1,120}@[!-?A-~]{1,120}"
-_LABELS = r"[A-Za-z0-9_-]{1,63}(?:\.[A-Za-z0-9_-]{1,63})*"
-DNN_PATTERN = f"(?=.{{1,99}}$){_LABELS}"
 
 PduSessionType = Literal["IPV4", "IPV6", "IPV4V6", "UNSTRUCTURED", "ETHERNET"]
 ReportEvent = Literal[
@@ -31,8 +27,8 @@ ReportEvent = Literal[
 DELIVERED: ReportEvent = "SUCCESS_UE_POL_DEL_SP"
 NOT_DELIVERED: ReportEvent = "UNSUCCESS_UE_POL_DEL_SP"
 
-_Dnn = Annotated[str, matching(_LABELS), Meta(max_length=99)]
-_Domain = Annotated[str, matching(_LABELS), Meta(max_length=253)]
+_Dnn = Annotated[str, matching(LABELS_PATTERN), Meta(max_length=99)]
+_Domain = Annotated[str, matching(LABELS_PATTERN), Meta(max_length=253)]
 _Text = Annotated[str, Meta(max_length=2048)]
 _SOME = Meta(min_length=1, max_length=64)
 
@@ -102,7 +98,7 @@ class ServiceParameterData(_StrictStruct, frozen=True):
     af_service_id: Annotated[str, Meta(min_length=1, max_length=2048)]
     ursp_guidance: Annotated[tuple[UrspRuleRequest, ...], _SOME]
     gpsi: Annotated[str, matching(GPSI_PATTERN)] = ""
-    external_group_id: Annotated[str, matching(GROUP_PATTERN)] = ""
+    external_group_id: Annotated[str, matching(EXTERNAL_ID_PATTERN)] = ""
     any_ue_ind: bool = False
     supp_feat: Annotated[SupportedFeatures, Meta(max_length=256)] = ""
     sub_notif_events: Annotated[tuple[ReportEvent, ...], _SOME] = ()
