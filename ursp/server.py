@@ -17,7 +17,7 @@ from shared.reloading import Reloader, needing_a_restart
 from shared.running import SignalHandlers, background, forever, raise_file_limit
 from shared.settings import is_loopback
 from shared.store import Store
-from ursp.admin import admin_app
+from ursp.admin.api import admin_app
 from ursp.api.authentication import AfAuthenticator
 from ursp.api.routes import callback_routes, subscription_routes
 from ursp.peers.amf import AmfClient

@@ -92,7 +92,7 @@ class UrspSettings:
     url: Annotated[ApiRoot | None, "How the AMF reaches this server. Absent: listen."] = None
     tls: Annotated[ServerTls | None, "When present, the listener speaks TLS."] = None
     auth: Annotated[AfAuth | None, "When present, AFs need access tokens. Required anywhere but on loopback."] = None
-    admin: Annotated[AdminSettings | None, "The listener of the metrics and `ursp reload`. Absent: none."] = None
+    admin: Annotated[AdminSettings | None, "The listener of the metrics and the admin API. Absent: none."] = None
     store: StoreLocation = Path("ursp.db")
     amf: Annotated[ApiRoot | NfAddress | None, "The AMF of every device. Absent: the UDM names each one's."] = None
     nrf: Annotated[ApiRoot | NfAddress | None, "The NRF, which finds the UDM and AMFs and grants tokens."] = None

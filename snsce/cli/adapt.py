@@ -11,8 +11,7 @@ from typing import Any, TypeVar
 import click
 import msgspec
 
-from shared.cli.output import table
-from shared.cli.program import parsed_by
+from shared.cli.output import printable, table
 from shared.errors import Failure
 from shared.wire.identifiers import Snssai
 from snsce.client import Client, Credentials, PermittedSlice, Status
@@ -23,7 +22,7 @@ Command = TypeVar("Command", bound=Callable[..., None])
 _EXAMPLES = """\b
 Examples:
   # An application, with a token that it already has
-  snsce adapt http://127.0.0.1:8080 --service robots --ue robot-1 --slice 2-000001 --wait --token "$TOKEN"
+  snsce adapt http://127.0.0.1:8080 --service robots --ue robot-1 --slice factory --wait --token "$TOKEN"
 
 \b
   # A device, over OSCORE; the secret is in SNSCE_SECRET. For DTLS, use coaps://127.0.0.1:5684
@@ -45,7 +44,7 @@ def _from_environment(flag: str, text: str, **options: Any) -> Callable[[Command
 @click.command(epilog=_EXAMPLES)
 @click.argument("url")
 @click.option("--service", required=True, metavar="ID", help="The VAL service.")
-@click.option("--slice", "snssai", metavar="S-NSSAI", callback=parsed_by(Snssai.parse), help="As 1 or 2-000001.")
+@click.option("--slice", "snssai", metavar="SLICE", help="Its name, or its S-NSSAI, as 1 or 2-000001.")
 @click.option("--ue", "ues", multiple=True, metavar="ID", help="A VAL UE to move. Repeat it for more.")
 @click.option("--user", "users", multiple=True, metavar="ID", help="A VAL user whose UE to move. Repeat it for more.")
 @click.option("--group", metavar="ID", help="A VAL group to move, in place of UEs and users.")
@@ -112,10 +111,11 @@ def adapt(url: str, service: str, name: str | None, show: bool, withdraw: bool, 
 
 async def _adapt_or_show(client: Client, configuration: str, as_json: bool, given: dict[str, Any]) -> None:
     if given["snssai"]:
+        snssai = await _snssai_of(client, given["snssai"])
         members = {key: given[key] for key in ("ues", "users", "group", "dnn", "cause", "notif_uri")}
         if given["wait"] and sys.stderr.isatty():
             click.echo("waiting for the NEF to accept", err=True)
-        status = await client.adapt(configuration, str(given["snssai"]), **members)
+        status = await client.adapt(configuration, snssai, **members)
     else:
         status = await client.status(configuration)
     failure = ""
@@ -124,6 +124,18 @@ async def _adapt_or_show(client: Client, configuration: str, as_json: bool, give
     click.echo(msgspec.json.encode(status) if as_json else _describe(status))
     if failure:
         raise Failure(failure)
+
+
+async def _snssai_of(client: Client, text: str) -> str:
+    """Text that is an S-NSSAI is taken as one. The server is asked about any other."""
+    with contextlib.suppress(ValueError):
+        return str(Snssai.parse(text))
+    slices = {entry.name: str(entry.snssai) for entry in await client.slices()}
+    if text not in slices:
+        choices = printable(", ".join(f"{name} ({snssai})" for name, snssai in slices.items()))
+        reason = f"{text!r} is neither an S-NSSAI nor a slice of the service, which may use {choices}"
+        raise click.BadParameter(reason, param_hint="'--slice'")
+    return slices[text]
 
 
 async def _wait(client: Client, status: Status, seconds: float) -> tuple[Status, str]:
@@ -138,7 +150,7 @@ async def _wait(client: Client, status: Status, seconds: float) -> tuple[Status,
                 line += "".join(f", {count:,} {state}" for state, count in sorted(counts.items()))
                 click.echo(f"\r\x1b[K{line}" if on_terminal else line, nl=not on_terminal, err=True)
                 if outcome := outcome_of((ue.state, ue.reason) for ue in status.ues):
-                    return status, "" if outcome.status else _printable(f"not delivered: {outcome.failure_cause}")
+                    return status, "" if outcome.status else printable(f"not delivered: {outcome.failure_cause}")
     except StopAsyncIteration:
         return status, "the configuration was withdrawn"
     except TimeoutError:
@@ -165,7 +177,7 @@ def _describe(status: Status) -> str:
     ]
     if status.not_applied:
         lines.append(f"  not applied: {', '.join(status.not_applied)}")
-    return "\n".join(map(_printable, lines))
+    return "\n".join(map(printable, lines))
 
 
 def _describe_slices(slices: list[PermittedSlice]) -> str:
@@ -180,8 +192,3 @@ def _describe_slices(slices: list[PermittedSlice]) -> str:
         for entry in slices
     ]
     return "\n".join(table(("SLICE", "S-NSSAI", "DNNS", "STATE"), rows)).lstrip("\n")
-
-
-def _printable(text: str) -> str:
-    """The server's text must not drive the terminal."""
-    return "".join(character if character.isprintable() else "?" for character in text)

@@ -1,5 +1,5 @@
 # One application service on a network of two slices. Check it with `snsce check`; after an edit, run `snsce reload`.
-# To try it without a core, run `testbed core -c` with this file, which plays the NEF and the token issuer.
+# To try it without a core, run `testbed core`: it plays the NEF and the token issuer, for any GPSI msisdn-1555….
 
 plmns: [001-01]                       # MCC-MNC
 

@@ -36,8 +36,13 @@ def _lines(found: Overview) -> Iterator[str]:
         for other in [entry.alternative]
     ]
     yield from table(("SLICE", "S-NSSAI", "STATE", "REPLACED BY"), slices)
+    by_name = {entry.name: names[entry.snssai] for entry in found.slices}
     services = [
-        (each.id, ", ".join(each.slices), *map(str, (each.configurations, each.ues, each.subscriptions, each.refused)))
+        (
+            each.id,
+            ", ".join(by_name[name] for name in each.slices),
+            *map(str, (each.configurations, each.ues, each.subscriptions, each.refused)),
+        )
         for each in found.services
     ]
     yield from table(("SERVICE", "SLICES", "CONFIGURATIONS", "UES GUIDED", "AT THE NEF", "REFUSED"), services)

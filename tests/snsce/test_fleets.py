@@ -82,7 +82,7 @@ def test_the_commands(server, tmp_path):
     assert snsce("group", "remove", "robots", "line-c") == (0, "robots: removed 1 group\n")
     lines = [line.split() for line in snsce("status")[1].splitlines()]
     assert ["factory", "2-000001", "in", "service"] in lines
-    assert ["robots", "factory,", "broadband", "0", "0", "0", "0"] in lines
+    assert ["robots", "factory", "(2-000001),", "broadband", "(1)", "0", "0", "0", "0"] in lines
 
 
 def test_init_writes_a_valid_file(tmp_path):

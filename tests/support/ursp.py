@@ -13,7 +13,7 @@ from shared.store import Store
 from testbed.processes import Process, free_address
 from tests.support.commands import run
 from tests.support.waiting import eventually
-from ursp.cli.views import device_view
+from ursp.admin.views import device_view
 from ursp.settings import UrspFile
 from ursp.state.index import PolicyIndex
 from ursp.state.records import TABLES

@@ -56,6 +56,29 @@ def test_no_command_but_serve_makes_a_store(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["network.yaml"]
 
 
+async def test_the_commands_work_while_the_file_has_a_fault_and_with_no_file(rig, device, tmp_path):
+    def without_file(*arguments):
+        elsewhere = ["-c", str(tmp_path / "absent.yaml"), "--admin-listen", str(server.admin)]
+        return run("ursp", *arguments, *elsewhere)
+
+    with rig.server(tmp_path) as server:
+        server.subscribe(device.guidance())
+        await device.reported()
+        shown = server.run("show", "--hex").stdout
+        assert shown.startswith(f"{device.gpsi} ({device.supi}): delivered")
+
+        assert not server.reload(session_type="ipv5")["successful"]
+        status = server.run("status").stdout
+        assert re.search("was REJECTED.*ipv5.*subscriptions: 1\n.* 1 delivered", status, re.DOTALL), status
+        assert server.run("show", "--hex").stdout == shown
+        unknown = without_file("show", "msisdn-440000")
+        assert (unknown.returncode, "is not under ursp.ues" in unknown.stderr) == (1, True)
+
+        assert without_file("resend", device.gpsi).stdout == "1 device will be sent all rules again\n"
+        await eventually(lambda: server.metrics()['ursp_replies_total{outcome="complete"}'] >= 2)
+        assert "/admin/v1/resend" in rig.http.get(f"{server.admin.url()}/openapi.json").json()["paths"]
+
+
 async def test_show_says_why_and_resend_tries_again(patient_server, device):
     traffic = {
         "appDescs": {"a": {"osId": ANDROID_OS_ID, "appIds": {"a": "ENTERPRISE", "b": "CBS"}}},
@@ -70,8 +93,8 @@ async def test_show_says_why_and_resend_tries_again(patient_server, device):
         " with cause #111 (protocol error, unspecified)",
         "  section 1, not confirmed",
         "      1  (Android ENTERPRISE or Android CBS) and UDP to 192.0.2.0/24 port 5000-5010 and capability IMS"
-        " -> slice 2-000001, IPv4v6  [a?[2J]",
-        "    255  all traffic -> slice 1, IPv4v6",
+        " -> slice factory (2-000001), IPv4v6  [a?[2J]",
+        "    255  all traffic -> slice broadband (1), IPv4v6",
     ]
     device.set(answer="complete")
     assert patient_server.run("resend", device.supi).stdout == "1 device will be sent all rules again\n"

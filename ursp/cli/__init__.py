@@ -10,7 +10,7 @@ from shared.cli.program import program
 from shared.cli.server import serve_command
 from shared.cli.store import backup_command, copy_store_command, restore_command
 from shared.reloading import Reloader
-from ursp.cli import devices
+from ursp.cli import devices, status
 from ursp.cli.definition import URSP
 from ursp.settings import UrspFile
 
@@ -39,6 +39,7 @@ for command in (
     schema_command(URSP, UrspFile),
     reload_command(URSP),
     health_command(URSP),
+    status.status,
     devices.show,
     devices.resend,
     backup_command(URSP),

@@ -1,28 +1,39 @@
-"""`ursp show` and `ursp resend`. They work on the store, so the server need not be running."""
+"""`ursp show` and `ursp resend`. They work on the store, so the server need not be running.
+
+They ask the server instead if its admin address is given by a flag or a variable, or if the file has a fault.
+"""
 
 import asyncio
 import contextlib
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable, Coroutine
 from pathlib import Path
+from typing import Any, TypeVar
+from urllib.parse import urlencode
 
 import click
 
-from shared.cli.output import json_option, pretty
+from shared.cli.admin import AdminClient
+from shared.cli.endpoints import ServerEndpoints
+from shared.cli.output import json_option, pretty, printable
 from shared.errors import Failure
 from shared.file.overrides import Override
+from shared.loading import ConfigError
 from shared.store import Store
+from shared.wire.problem import Problem
+from ursp.admin.views import DeviceListing, device_listing
 from ursp.cli.definition import URSP
-from ursp.cli.views import DeviceView, device_lines, device_view
-from ursp.rules.delivery import unconfirmed
+from ursp.cli.wording import device_lines
+from ursp.services.resending import resend_rules
 from ursp.settings import UrspFile
 from ursp.state.index import PolicyIndex
-from ursp.state.records import DEVICES, TABLES
+from ursp.state.records import TABLES
 
+Result = TypeVar("Result")
 _device_argument = click.argument("device", metavar="[GPSI]", required=False)
 
 
 @click.command()
-@URSP.options()
+@URSP.options("store", "admin-listen", "admin-token")
 @_device_argument
 @click.option(
     "--hex", "with_bytes", is_flag=True, help="Also print the rules of each section as TS 24.526 encodes them."
@@ -37,46 +48,66 @@ def show(path: Path, overrides: list[Override], device: str | None, with_bytes: 
       ursp show -c network.yaml msisdn-15550100001 --hex
     """
 
-    async def read(file: UrspFile) -> list[DeviceView]:
+    async def read(file: UrspFile) -> DeviceListing:
         if _has_no_store(file) and not device:
-            return []
+            return DeviceListing([], {}, [])
         async with _opened(file) as index:
-            for subscription in index.subscriptions.values():
-                if not device and not index.targets(subscription):
-                    click.echo(f"warning: the file lists no device for {subscription.data.link}", err=True)
-            return [device_view(index, supi) for supi in _chosen(index, device)]
+            return device_listing(index, device)
 
-    views = asyncio.run(read(URSP.load(path, overrides).file))
+    query = f"?{urlencode({'device': device}, errors='replace')}" if device else ""
+    listing = _from_server_or_store(
+        path, overrides, lambda admin: admin.call("GET", f"devices{query}", DeviceListing), read
+    )
+    for link in listing.without_devices:
+        click.echo(printable(f"warning: the file lists no device for {link}"), err=True)
     if as_json:
-        click.echo(pretty(views))
+        click.echo(pretty(listing.devices))
     else:
-        click.echo(
-            "\n\n".join("\n".join(device_lines(view, with_bytes)) for view in views) or "No device has guidance."
-        )
+        names = {snssai: name for name, snssai in listing.slices.items()}
+        paragraphs = ("\n".join(map(printable, device_lines(view, names, with_bytes))) for view in listing.devices)
+        click.echo("\n\n".join(paragraphs) or "No device has guidance.")
 
 
 @click.command()
-@URSP.options()
+@URSP.options("store", "admin-listen", "admin-token")
 @_device_argument
 def resend(path: Path, overrides: list[Override], device: str | None) -> None:
     """Have the server send a device, or every device, all its rules again.
 
-    Use it when a device has lost its rules, or when the cause of a failure has been mended.
+    Use it when a device has lost its rules, or when the cause of a failure has been fixed.
 
     \b
     Example:
       ursp resend -c network.yaml msisdn-15550100001
     """
 
-    async def forget(file: UrspFile) -> int:
-        async with _opened(file) as index, index.store.write() as write:
-            supis = _chosen(index, device)
-            for supi in supis:
-                write.put(DEVICES, supi, unconfirmed(index.record(supi)))
-        return len(supis)
+    async def write(file: UrspFile) -> int:
+        async with _opened(file) as index:
+            return await resend_rules(index, device)
 
-    count = asyncio.run(forget(URSP.load(path, overrides).file))
+    count = _from_server_or_store(
+        path, overrides, lambda admin: admin.call("POST", "resend", int, {"device": device}), write
+    )
     click.echo(f"{count:,} {'device' if count == 1 else 'devices'} will be sent all rules again")
+
+
+def _from_server_or_store(
+    path: Path,
+    overrides: list[Override],
+    ask: Callable[[AdminClient], Result],
+    use_store: Callable[[UrspFile], Coroutine[Any, Any, Result]],
+) -> Result:
+    endpoints = ServerEndpoints(URSP.name, path, overrides)
+    if not endpoints.is_overridden("admin", "listen"):
+        try:
+            return asyncio.run(use_store(URSP.load(path, overrides).file))
+        except Problem as problem:
+            raise Failure(problem.detail) from None
+        except ConfigError as error:
+            if not endpoints.admin_listen:
+                raise
+            click.echo(f"{error}\nasking the running server instead", err=True)
+    return ask(AdminClient(URSP, path, overrides))
 
 
 def _has_no_store(file: UrspFile) -> bool:
@@ -89,14 +120,3 @@ async def _opened(file: UrspFile) -> AsyncIterator[PolicyIndex]:
         raise Failure(f"there is no store at {file.ursp.store}; start the server first, or give --store")
     async with Store.open(file.ursp.store, TABLES) as store:
         yield PolicyIndex(store, file)
-
-
-def _chosen(index: PolicyIndex, device: str | None) -> list[str]:
-    """The SUPI that a GPSI or a SUPI stands for, or every one."""
-    if device is None:
-        return sorted(index.devices())
-    learnt = {each.data.gpsi: each.supi for each in index.subscriptions.values() if each.supi}
-    known = learnt | index.file.ursp.ues
-    if device not in known and device not in (*known.values(), *index.store.rows(DEVICES)):
-        raise Failure(f"{device} is not under ursp.ues, and no subscription names it")
-    return [known.get(device, device)]

@@ -7,6 +7,7 @@ slices:
 
 ursp:
   listen: 127.0.0.1:8090                  # AFs call it here, and the AMF calls back
+  admin: {listen: 127.0.0.1:8092}         # the metrics, `ursp status` and `ursp reload`
   amf: {url: "http://127.0.0.18:8000"}
   nrf: {url: "http://127.0.0.10:8000"}    # for tokens, if OAuth is on, and for devices that ues lacks
   ues:                                    # GPSI to SUPI

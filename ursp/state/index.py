@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import cast
 
 from shared.store import Changed, Store
+from shared.wire.problem import Problem
 from ursp.rules.delivery import DeviceRecord
 from ursp.rules.policy import RouteDefaults, UePolicy, build_policy
 from ursp.settings import UrspFile
@@ -49,6 +50,15 @@ class PolicyIndex:
         """The SUPIs of the devices that have guidance, or may still hold rules."""
         holding = (supi for supi, record in self.store.rows(DEVICES).items() if record.confirmed or record.command)
         return {*self._by_device, *holding}
+
+    def find(self, device: str | None) -> list[str]:
+        """The SUPI that a GPSI or a SUPI stands for or, given None, every one. Raises a Problem."""
+        if device is None:
+            return sorted(self.devices())
+        known = {each.data.gpsi: each.supi for each in self.subscriptions.values() if each.supi} | self.file.ursp.ues
+        if device not in known and device not in (*known.values(), *self.store.rows(DEVICES)):
+            raise Problem(404, "USER_NOT_FOUND", f"{device} is not under ursp.ues, and no subscription names it")
+        return [known.get(device, device)]
 
     def record(self, supi: str) -> DeviceRecord:
         return self.store.rows(DEVICES).get(supi, _NEW_DEVICE)

@@ -190,6 +190,14 @@ def test_the_command(lab, scheme):
     assert re.fullmatch("error: the server answered 403: .*\n", refused.stderr)
 
 
+@each_scheme
+def test_the_command_takes_a_slice_by_name(lab, scheme):
+    assert command(lab, scheme, "--ue robot-1 --slice factory").exit_code == 0
+    assert lab.core.guidance() == [(gpsi(1), FACTORY)]
+    anothers = command(lab, scheme, "--ue robot-1 --slice video")
+    assert (anothers.exit_code, "may use factory (2-000001), broadband (1)" in anothers.stderr) == (2, True)
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [
