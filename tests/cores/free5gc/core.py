@@ -34,7 +34,7 @@ _NRF_KEYS = {"cert": "nrf", "rootcert": "root"}
 # Signs of a lost call. The UDM panics, and recovers, when it was for a token; the AUSF answers 500.
 _LOST_CALL = (
     "client conn could not be established|server no response|can not select an (?:AUSF|UDM)|nil pointer"
-    "|Authenticate Request Error|Error in ConfirmAuth"
+    "|Authenticate Request Error|Error in ConfirmAuth|communicateWithUDM failed"
 )
 _MONGODB = {"name": "free5gc", "url": DATABASE}
 
