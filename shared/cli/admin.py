@@ -130,19 +130,25 @@ def health_command(server: ServerProgram[Any]) -> click.Command:
 
 
 def _probe_target(server: ServerProgram[Any], path: Path, overrides: list[Override]) -> tuple[str, ClientTls | None]:
-    """Prefers the main listener, unless only the admin address was given or it may want a client certificate."""
+    """Prefers the main listener, unless its address is not known or it may want a client certificate."""
     endpoints = ServerEndpoints(server.name, path, overrides)
     tls, only_admin = endpoints.tls(), endpoints.is_overridden("admin", "listen") > endpoints.is_overridden("listen")
     if (tls or only_admin) and (admin := endpoints.admin_listen):
         tls = endpoints.tls("admin")
         return admin.url(secure=bool(tls)), tls
-    if not (address := endpoints.listen):
-        address = server.default_listen
-        with contextlib.suppress(Failure):  # another program's file names its address in its own way
-            settings = getattr(server.load(path, overrides).file, server.name)
-            address = settings.listen
+    if address := endpoints.listen:
+        return address.url(secure=bool(tls)), tls
+    # Another program's file names its address in its own way, and may load only when it is given some PLMN.
+    for more in ([], [Override(("plmns",), ("001-01",), "--plmn")]):
+        with contextlib.suppress(Failure):
+            settings = getattr(server.load(path, [*overrides, *more]).file, server.name)
             tls = tls or (ClientTls() if getattr(settings.tls, "cert", None) else None)
-    return address.url(secure=bool(tls)), tls
+            return settings.listen.url(secure=bool(tls)), tls
+    # The file has a fault, but the server may well be running on the last good one.
+    if path.exists() and (admin := endpoints.admin_listen or server.default_admin):
+        tls = endpoints.tls("admin")
+        return admin.url(secure=bool(tls)), tls
+    return server.default_listen.url(secure=bool(tls)), tls
 
 
 def _request(

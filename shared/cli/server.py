@@ -29,10 +29,15 @@ class OverrideFlag:
     metavar: str
     help: str
     convert: Callable[[str], str | tuple[str, ...]] = str
+    is_list: bool = False  # the flag may be repeated, and its values add up
 
 
 def _from_working_folder(store: str) -> str:
     return store if "://" in store else str(Path(store).absolute())
+
+
+def _split(text: str) -> tuple[str, ...]:
+    return tuple(each.strip() for each in text.split(","))
 
 
 COMMON_FLAGS = {
@@ -40,7 +45,7 @@ COMMON_FLAGS = {
     "admin-listen": OverrideFlag("{}.admin.listen", "HOST:PORT", "The address of the admin listener."),
     "admin-token": OverrideFlag("{}.admin.token", "TOKEN", "The admin listener's bearer token."),
     "advertise": OverrideFlag("{}.url", "URL", "How others reach this server."),
-    "plmn": OverrideFlag("plmns", "MCC-MNC", "The serving PLMNs, with commas between.", lambda t: tuple(t.split(","))),
+    "plmn": OverrideFlag("plmns", "MCC-MNC", "The serving PLMNs, with commas between.", _split, is_list=True),
     "store": OverrideFlag("{}.store", "PATH|URL", "An SQLite file or a postgresql:// URL.", _from_working_folder),
     "engine": OverrideFlag("{}.engine", "granian|hypercorn", "The HTTP server."),
     "log-level": OverrideFlag("{}.log.level", "LEVEL", "debug, info, warning or error."),
@@ -67,9 +72,10 @@ class ServerProgram(Generic[File]):
     def options(self, *names: str) -> Callable[[Command], Command]:
         """Adds --config and the flags, as `path` and `overrides`. If any are named, the help shows only those."""
 
-        def collect(context: click.Context, parameter: click.Parameter, text: str | None) -> None:
+        def collect(context: click.Context, parameter: click.Parameter, given: str | tuple[str, ...] | None) -> None:
             overrides = context.params.setdefault("overrides", [])
             name = str(parameter.name).replace("_", "-")
+            text = ",".join(given) if isinstance(given, tuple) else given
             if text is not None and context.get_parameter_source(str(parameter.name)) is ParameterSource.COMMANDLINE:
                 overrides += self._overrides(name, text, f"--{name}")
                 return
@@ -87,6 +93,7 @@ class ServerProgram(Generic[File]):
                     help=flag.help,
                     envvar=self.variable(name),
                     show_envvar=True,
+                    multiple=flag.is_list,
                     hidden=bool(names) and name not in names,
                     expose_value=False,
                     callback=collect,

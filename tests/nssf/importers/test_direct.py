@@ -9,6 +9,7 @@ from joserfc.jwk import RSAKey
 
 from nssf.cli import main
 from nssf.loading import read_nssf_file
+from nssf.settings import NssfSettings
 from shared.file.overrides import Override
 from shared.loading import ConfigError
 from testbed.processes import Process, free_address
@@ -52,6 +53,22 @@ def test_check_and_explain(edited):
     assert "ok (slices: 2" in run("check", "-c", path, NSSF_PLMN="001-01").stdout
     assert "NSSF_PLMN: '00101' is not a PLMN" in run("check", "-c", path, NSSF_PLMN="00101").stderr
     assert "http://127.0.0.40:7000" in run("explain", "-c", path, "--plmn", "001-01", "--session", "1").stdout
+
+
+@pytest.mark.parametrize("flags", [["--plmn", "001-01", "--plmn", "999-70"], ["--plmn", "001-01, 999-70"]])
+def test_every_plmn_given_is_served(edited, flags):
+    explained = run("explain", "-c", edited("open5gs-2.6"), *flags, "--tai", "001-02-000001", "--session", "1")
+    assert "this NSSF serves 001-01, 999-70" in explained.stdout
+
+
+def test_health_finds_the_server_without_the_plmn_and_despite_a_fault(edited, monkeypatch):
+    monkeypatch.setattr("shared.cli.admin._request", lambda *_: httpx.Response(200))
+    path = edited("open5gs-2.6")
+    listen = read_nssf_file(path, [Override(("plmns",), ("001-02",), "--plmn")]).file.nssf.listen
+    assert listen != NssfSettings().listen
+    assert run("health", "-c", path).stdout == f"nssf is ready at http://{listen}\n"
+    path.write_text(path.read_text() + "[")
+    assert run("health", "-c", path).stdout == "nssf is ready at http://127.0.0.1:7778\n"
 
 
 def test_findings_have_the_lines_of_the_users_file(edited, monkeypatch):
