@@ -74,11 +74,11 @@ def copy_store_command(source: Path | str, target: Path | str) -> None:
 def _store_of(server: ServerProgram[Any], path: Path, overrides: list[Override], backup: Path) -> Path | str:
     """A store that is given by its flag or variable needs no network file."""
     store: Path | str
-    if overrides:
+    if given := next((override for override in overrides if override.path == (server.name, "store")), None):
         try:
-            store = parse_store(str(overrides[-1].text))
+            store = parse_store(str(given.text))
         except ValueError as error:
-            raise Failure(f"{overrides[-1].origin} {error}") from None
+            raise Failure(f"{given.origin} {error}") from None
     else:
         store = getattr(server.load(path, overrides).file, server.name).store
     if isinstance(store, Path) and store.resolve() == backup.resolve():

@@ -137,10 +137,10 @@ async def test_one_connection_outlasts_idleness_and_many_requests(tmp_path, engi
         Nssf(tmp_path, engine=engine) as server,
         contextlib.closing(http.client.HTTPConnection(*server.address)) as old,
     ):
-        old.request("GET", target(SESSION))
-        assert "nsiInformation" in json.load(old.getresponse())
         first = server.select(**SESSION).extensions["network_stream"]
         assert {server.select(**SESSION).status_code for _ in range(1050)} == {200}
+        old.request("GET", target(SESSION))  # only now, since Granian ends an idle HTTP/1.1 connection after 10 s
+        assert "nsiInformation" in json.load(old.getresponse())
         await asyncio.sleep(5.5)
         assert server.select(**SESSION).extensions["network_stream"] is first
         old.request("GET", target(SESSION))

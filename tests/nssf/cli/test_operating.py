@@ -144,3 +144,10 @@ def test_the_status_says_who_has_asked_and_when(tmp_path):
         status = run("nssf", "status", "-c", nssf.path).stdout
     assert "No consumer" not in status
     assert re.search(rf"^{AMF} +AMF +1 +\d{{4}}-\d\d-\d\dT[\d:]+Z$", status, re.MULTILINE)
+
+
+def test_backup_takes_no_other_override_for_the_store(tmp_path):
+    with Nssf(tmp_path) as nssf:
+        variables = {"NSSF_ADMIN_LISTEN": "127.0.0.1:7", "NSSF_LOG_FORMAT": "json"}
+        done = run("nssf", "backup", "-c", nssf.path, tmp_path / "copy.db", environment=variables)
+    assert (done.returncode, (tmp_path / "copy.db").exists()) == (0, True), done.stderr

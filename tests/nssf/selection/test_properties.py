@@ -64,7 +64,9 @@ def test_registration(tmp_path, seed):
     (tmp_path / "n.yaml").write_text(json.dumps(network))
     file, _ = load(tmp_path / "n.yaml", NssfFile)
     disabled = chance.sample(list(slices), 2)
-    state = advance(from_file(file, NOW), StoredRows(disabled_slices=dict.fromkeys(disabled, DisabledRecord(NOW))), NOW)
+    state = advance(
+        from_file(file, NOW), StoredRows(disabled_slices=dict.fromkeys(disabled, DisabledRecord(NOW))), NOW, ()
+    )
     granted = 0
     for _ in range(300):
         tac, roaming, requested = chance.randint(0, 13), chance.random() < 0.3, some(chance, SNSSAIS)

@@ -68,7 +68,8 @@ def trusting():
 
 async def test_a_listener_renews_its_certificate_and_no_connection_fails(engine, tmp_path):
     tls, answers = issue(tmp_path, "first"), []
-    async with server(tls, engine) as address, httpx.AsyncClient(verify=trusting(), http2=True) as amf:
+    amf = httpx.AsyncClient(verify=trusting(), http2=True, limits=httpx.Limits(keepalive_expiry=None), timeout=PATIENCE)
+    async with server(tls, engine) as address, amf:
         url = f"https://{address}/healthz"
 
         async def connect_again_and_again():
