@@ -9,7 +9,7 @@ import pytest
 from nssf.api.load_control import LoadControlMiddleware
 from nssf.peers.sbi import NRF_DISCOVERY, SbiClient
 from nssf.peers.throttling import PeerThrottle
-from nssf.services import load
+from nssf.services import load_meter
 from nssf.wire.load_control import read_oci
 from shared.http.client import HttpClient, Unreachable
 from shared.http.shedding import LoadShedder
@@ -55,10 +55,10 @@ def test_the_metrics_follow_the_load(monkeypatch):
     """TS 29.500 clauses 6.3.3.4.2, 6.4.3.4.2 and 6.4.3.4.3: a change has a newer timestamp, and 0% ends an overload."""
     clock = SimpleNamespace(now=1_000_000)
     monkeypatch.setattr(
-        load, "time", SimpleNamespace(time=lambda: clock.now, monotonic=lambda: clock.now, thread_time=int)
+        load_meter, "time", SimpleNamespace(time=lambda: clock.now, monotonic=lambda: clock.now, thread_time=int)
     )
     shedder = LoadShedder(Capacity(rate=100))
-    meter = load.LoadMeter(shedder, AMF)
+    meter = load_meter.LoadMeter(shedder, AMF)
 
     def after_a_second(admitted, refused=0):
         clock.now += 1
