@@ -23,20 +23,30 @@ MAX_CONSUMERS = 1000
 GRANTING_RULES = frozenset({"granted", "default", "mapped"})  # the outcomes in slice_decisions that refuse nothing
 _BOUNDS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1, 2.5, 10)
 COUNTERS = {
-    "requests": ("Requests answered.", ["procedure", "outcome"]),
-    "slice_decisions": ("What selection decided for each slice.", ["procedure", "slice", "outcome"]),
-    "notifications": ("Attempts to notify a subscriber.", ["outcome"]),
+    "requests": (
+        "Requests answered. The procedure is the kind of query or the route. The outcome is ok, refused, "
+        "bad-request, unauthorised, shed or failed.",
+        ["procedure", "outcome"],
+    ),
+    "slice_decisions": (
+        "What selection decided for each slice, by its name, which is empty for an unknown slice. A slice is "
+        "allowed as granted, default or mapped. It is rejected in the PLMN as unknown, other-plmn, unmapped, "
+        "unsubscribed or closed, and in the TA as outside-area, disabled, outside-window, closed-here, no-amf or "
+        "no-instance. It is left out as nssrg, too-many or other-amf.",
+        ["procedure", "slice", "outcome"],
+    ),
+    "notifications": ("Attempts to notify a subscriber: delivered or failed.", ["outcome"]),
 }
 HISTOGRAM = ("nssf_request_seconds", "Time to make an answer.", ["procedure"])
 GAUGES = {
     "notification_backlog": "Subscribers whose latest notification is not yet delivered.",
     "subscriptions": "Subscriptions in force.",
-    "reports": "AMFs that have reported.",
+    "reports": "AMFs whose report of slices is stored.",
     "disabled_slices": "Slices that the operator has disabled.",
     "unavailable_slices": "Slices that list instances, none of which is usable.",
     "congested_slices": "Slices that are declared congested.",
     "failed_instances": "Instances of slices that self-healing keeps out of service.",
-    "self_healing_warnings": "Reasons why self-healing cannot judge. `nssf status` lists them.",
+    "self_healing_warnings": "Problems that keep self-healing from checking instances. `nssf status` lists them.",
     "store_up": "1 if the store answers.",
     "nrf_registered": "1 if an NRF holds our profile. It is absent when there is no NRF.",
 }

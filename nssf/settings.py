@@ -43,7 +43,7 @@ class NssfTls(ClientTls):
     """With cert and key the listener speaks TLS. They also identify us to peers, unless client_cert is given."""
 
     client_ca: Annotated[Path | None, "Require consumers to show a certificate signed by this CA."] = None
-    client_cert: Annotated[Path | None, "The certificate to show peers, if it is not cert."] = None
+    client_cert: Annotated[Path | None, "The certificate to show when calling peers. Absent: `cert`."] = None
     client_key: Annotated[Path | None, "Its private key."] = None
 
     @property
@@ -70,11 +70,21 @@ class NssfAuth:
     """The keys and claims that access tokens are checked against."""
 
     key: Annotated[Path | None, "The NRF's public key or certificate, in PEM."] = None
-    jwks: Annotated[PathOrUrl | None, "In place of key: a JWKS, as a path or a URL."] = None
-    issuer: Annotated[TextOrEmpty | None, 'The `iss` to require. Absent: any but none. "": none.'] = None
-    audience: Annotated[TextOrEmpty | None, 'An `aud` to accept beside NSSF and our ID. "": none.'] = None
+    jwks: Annotated[
+        PathOrUrl | None,
+        "A JWKS at a path or a URL, in place of `key`. It is read again every 5 minutes, and for an unknown `kid`.",
+    ] = None
+    issuer: Annotated[
+        TextOrEmpty | None,
+        'The `iss` to require. With "", a token may have none, as those of free5GC do. Absent: any that is not empty.',
+    ] = None
+    audience: Annotated[
+        TextOrEmpty | None, 'An `aud` to accept beside NSSF and our instance ID. With "", a token may have none.'
+    ] = None
     follow_nrf: Annotated[
-        bool, "Require no token once the NRF accepts our registration without `customInfo.oauth2`, as free5GC does."
+        bool,
+        "Once an NRF has accepted our registration, require tokens only if it says `customInfo.oauth2: true`, as "
+        "free5GC does.",
     ] = False
 
     def violations(self) -> Iterator[Violation]:
@@ -96,13 +106,21 @@ class CompatSettings:
         "A slice that is out of service still gets 403.",
     ] = False
     ignore_sd: Annotated[
-        bool, "Treat an S-NSSAI that the file lacks as the slice with the same SST, if that is below 127, as OAI does."
+        bool,
+        "Serve an unknown S-NSSAI whose SST is below 127 from a slice with that SST, as OAI does: the one with no "
+        "SD, or else the first.",
     ] = False
     url_in_profile: Annotated[
-        bool, "Register our whole URL as `apiPrefix`, and no `fqdn`, as the AMFs of free5GC and SD-Core expect."
+        bool,
+        "Register our whole URL as `apiPrefix`, and no `fqdn`, as the AMFs of free5GC and SD-Core expect. This is "
+        "automatic when the NRF answers as free5GC's does.",
     ] = False
-    decimal_ids: Annotated[bool, "Read and write SDs and TACs of selection in decimal, as older OAI."] = False
-    decimal_tacs: Annotated[bool, "The same for TACs alone, as newer OAI."] = False
+    decimal_ids: Annotated[
+        bool, "Read and write the SDs and TACs of selection in decimal, as older builds of OAI do."
+    ] = False
+    decimal_tacs: Annotated[
+        bool, "Read and write only the TACs of selection in decimal, as newer builds of OAI do."
+    ] = False
 
     @property
     def in_decimal(self) -> frozenset[str]:
@@ -115,11 +133,12 @@ class CompatSettings:
 class SubscriptionSettings:
     """The limits on event subscriptions."""
 
-    limit: Annotated[Count, "How many may exist."] = 10_000
+    limit: Annotated[Count, "How many subscriptions may exist."] = 10_000
     lifetime: Annotated[Seconds, "The longest expiry that is granted, in seconds."] = 86_400
     callbacks: Annotated[
         tuple[Annotated[Allowed, Parser(parse_allowed)], ...] | None,
-        "Where callbacks may point: addresses, networks, names and *.domains. Absent: anywhere not link-local.",
+        "Where callbacks and their redirects may point: addresses, networks, names and *.domains. Absent: anywhere "
+        "not link-local.",
     ] = None
 
 
@@ -137,7 +156,7 @@ class SelfHealingSettings:
         Seconds, "Seconds for which an instance must be healthy, or a slice's load low, before it returns."
     ] = 10
     search_as: Annotated[
-        Literal["amf", "nssf"], "The requester type in those searches. Many SMFs let only AMFs discover them."
+        Literal["amf", "nssf"], "The requester type in searches for SMFs. Open5GS hides its SMFs from an NSSF."
     ] = "amf"
     nwdaf: Annotated[ApiRoot | None, "The root URL of an NWDAF to ask for the load of slices and instances."] = None
     nwdaf_interval: Annotated[Seconds, "Seconds between two requests to the NWDAF."] = 5
@@ -158,24 +177,35 @@ class SelfHealingSettings:
 class NssfSettings:
     """The `nssf` section."""
 
-    listen: Annotated[Listen, "The address of the two services."] = Address("127.0.0.1", 7777)  # noqa: RUF009
+    listen: Annotated[Listen, "The address that AMFs and other consumers call."] = Address("127.0.0.1", 7777)  # noqa: RUF009
     advertise: Annotated[
-        str | None, Parser(_parse_advertise), "How others reach us: a host, host:port or URL. Absent: listen."
+        str | None,
+        Parser(_parse_advertise),
+        "How others reach this server: a host, host:port or URL. A name with a dot is registered as the FQDN. "
+        "Absent: `listen`, or for 0.0.0.0 the address that faces the peer.",
     ] = None
     id: Annotated[Uuid | None, "Our NF instance ID. Absent: derived from the advertised address."] = None
     nf_set: Annotated[str | None, "The NF set that our replicas form, as set1.nssfset.5gc.mnc001.mcc001."] = None
     store: StoreLocation = Path("nssf.db")
-    admin: Annotated[AdminSettings | None, "Absent: 127.0.0.1:7778, if that port is free."] = None
-    engine: Annotated[Engine, "The HTTP server: granian is faster, hypercorn takes OAI's queries."] = "hypercorn"
-    workers: Annotated[int, Bounds(1, 256), "How many processes serve."] = 1
+    admin: Annotated[
+        AdminSettings | None,
+        "The listener of the console, the metrics and the admin API. Absent: 127.0.0.1:7778, if that port is free.",
+    ] = None
+    engine: Annotated[
+        Engine, "The HTTP server. Granian is much faster, but only Hypercorn takes OAI's unescaped queries."
+    ] = "hypercorn"
+    workers: Annotated[int, Bounds(1, 256), "How many processes serve. A connection stays with one of them."] = 1
     nrf: Annotated[
         tuple[ApiRoot, ...],
         "The root URL of the NRF to register with, or a list. We register with all, and ask the first that is up.",
     ] = ()
-    scp: Annotated[ApiRoot | None, "The root URL of an SCP to send every request through."] = None
+    scp: Annotated[
+        ApiRoot | None, "The root URL of an SCP to send every request through. Without `nrf`, it also finds the NRF."
+    ] = None
     webui: Annotated[
         ApiRoot | None,
-        "The root URL of SD-Core's web console. Its PLMNs and slices are added to the file's, and followed.",
+        "The root URL of SD-Core's web console, whose PLMNs and slices are added to the file's. `plmns` and "
+        "`slices` may then be left out.",
     ] = None
     tls: NssfTls | None = None
     auth: Annotated[NssfAuth | None, "When present, access tokens are required."] = None

@@ -1,1 +1,1 @@
-"""What both servers use: the slice model, the network file, HTTP, tokens and the store."""
+"""What all servers use: the slice model, the network file, HTTP, tokens and the store."""

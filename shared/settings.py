@@ -1,4 +1,4 @@
-"""Settings that both servers' sections of the network file have."""
+"""Settings that all servers' sections of the network file have."""
 
 import ipaddress
 import os
@@ -79,7 +79,7 @@ class ServerTls:
 
     cert: Annotated[Path, "The listener's certificate chain, in PEM."]
     key: Annotated[Path, "Its private key, in PEM."]
-    client_ca: Annotated[Path | None, "Require client certificates signed by this CA."] = None
+    client_ca: Annotated[Path | None, "Require every caller to show a certificate signed by this CA."] = None
 
     def violations(self) -> Iterator[Violation]:
         return missing_files(self)
@@ -91,7 +91,7 @@ class ClientTls:
 
     ca: Annotated[Path | None, "The CA that peers are verified against. Absent: the system's."] = None
     verify: Annotated[bool, "Set false to accept any peer certificate."] = True
-    cert: Annotated[Path | None, "Our certificate chain, in PEM."] = None
+    cert: Annotated[Path | None, "The certificate chain that this server shows, in PEM."] = None
     key: Annotated[Path | None, "Its private key, in PEM."] = None
 
     def violations(self) -> Iterator[Violation]:
@@ -106,9 +106,9 @@ class ClientTls:
 class AdminSettings:
     """The settings of the admin listener."""
 
-    listen: Annotated[Listen, "The address of the console, the metrics and the admin API."]
+    listen: Annotated[Listen, "The address of the admin API, the metrics and any console."]
     token: Annotated[str | None, "A bearer token to require. Needed anywhere but on loopback."] = None
-    tls: ServerTls | None = None
+    tls: Annotated[ServerTls | None, "When present, the admin listener speaks TLS."] = None
 
     def violations(self) -> Iterator[Violation]:
         if not self.token and not is_loopback(self.listen.host):
@@ -121,14 +121,16 @@ class AdminSettings:
 class LogSettings:
     """The level and format of the log."""
 
-    level: Annotated[Literal["debug", "info", "warning", "error"], "The least that is written."] = "info"
-    format: Annotated[Literal["text", "json"], "One line for each event, on standard error."] = "text"
+    level: Annotated[Literal["debug", "info", "warning", "error"], "The lowest level that is logged."] = "info"
+    format: Annotated[
+        Literal["text", "json"], "The format of the log, which has a line for each event on standard error."
+    ] = "text"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Capacity:
     """The load that one process accepts before it refuses requests."""
 
-    rate: Annotated[Count | None, "Requests a second. Absent: as many as it can answer."] = None
-    concurrent: Annotated[Count, "Requests in progress at once."] = 2000
-    body_timeout: Annotated[Seconds, "Seconds in which a request's body must arrive."] = 20
+    rate: Annotated[Count | None, "Requests a second; more get 429. Absent: no limit."] = None
+    concurrent: Annotated[Count, "Requests in progress at once; more get 503."] = 2000
+    body_timeout: Annotated[Seconds, "Seconds in which a request's body must arrive; a slower one gets 408."] = 20

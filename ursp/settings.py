@@ -47,7 +47,7 @@ _Supi = Annotated[str, pattern_parser(SUPI_PATTERN, "a SUPI; write it as imsi-00
 class NfAddress:
     """Where a network function is."""
 
-    url: Annotated[ApiRoot, "Its root URL, as http://127.0.0.18:8000."]
+    url: Annotated[ApiRoot, "Its root URL, with no path."]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +57,8 @@ class AfAuth(ProviderSettings):
     audience: Annotated[str, "The `aud` that a token must have."] = "ursp"
     scope: Annotated[
         TextOrEmpty | None,
-        f'The scope that a token must have. "": none. Absent: {API_NAME}, or no scope at all if there is no scope_map.',
+        'The scope that a token must have. With "", any token will do. '
+        f"Absent: `{API_NAME}`, but without `scope_map` a token with no scope at all is accepted too.",
     ] = None
 
     def lacking_scope(self, scopes: Collection[str]) -> str | None:
@@ -71,7 +72,7 @@ class AfAuth(ProviderSettings):
 class DefaultRoute:
     """Where the last rule, which matches all traffic, sends it."""
 
-    slice: Annotated[SliceName | None, "The slice's name. Absent: the first of slices."] = None
+    slice: Annotated[SliceName | None, "The slice's name. Absent: the first of `slices`."] = None
     dnn: Annotated[EncodableDnn | None, "The data network. Absent: the one that the core chooses."] = None
 
 
@@ -89,20 +90,32 @@ class UrspSettings:
     """The `ursp` section."""
 
     listen: Annotated[Listen, "The address that AFs call, and that the AMF calls back."] = DEFAULT_LISTEN
-    url: Annotated[ApiRoot | None, "How the AMF reaches this server. Absent: listen."] = None
+    url: Annotated[ApiRoot | None, "The root URL at which the AMF calls back. Absent: made from `listen`."] = None
     tls: Annotated[ServerTls | None, "When present, the listener speaks TLS."] = None
     auth: Annotated[AfAuth | None, "When present, AFs need access tokens. Required anywhere but on loopback."] = None
     admin: Annotated[AdminSettings | None, "The listener of the metrics and the admin API. Absent: none."] = None
     store: StoreLocation = Path("ursp.db")
-    amf: Annotated[ApiRoot | NfAddress | None, "The AMF of every device. Absent: the UDM names each one's."] = None
-    nrf: Annotated[ApiRoot | NfAddress | None, "The NRF, which finds the UDM and AMFs and grants tokens."] = None
-    id: Annotated[Uuid | None, "Our NF instance ID at the NRF. Absent: derived from the host and listen."] = None
-    client_tls: Annotated[ClientTls | None, "For https URLs of the core, the token issuer and AFs' callbacks."] = None
-    ues: Annotated[dict[Gpsi, _Supi], "GPSI to SUPI. For any other GPSI the UDM is asked, if there is an nrf."] = field(
-        default_factory=dict
+    amf: Annotated[
+        ApiRoot | NfAddress | None,
+        "The AMF of every device, as a URL or with `url`. Absent: the UDM names each device's AMF.",
+    ] = None
+    nrf: Annotated[
+        ApiRoot | NfAddress | None,
+        "The NRF, as a URL or with `url`. It finds the UDM and AMFs, and grants tokens. The server registers there "
+        "as an AF, because free5GC grants tokens only to registered NFs.",
+    ] = None
+    id: Annotated[Uuid | None, "Our NF instance ID at the NRF. Absent: derived from the host's name and `listen`."] = (
+        None
     )
+    client_tls: Annotated[ClientTls | None, "The TLS settings for calls to the core, the token issuer and AFs."] = None
+    ues: Annotated[
+        dict[Gpsi, _Supi],
+        "The SUPI of each GPSI, as {msisdn-15550100001: imsi-001010000000001}. With `nrf`, the UDM is asked for any "
+        "other, but SD-Core's translates none.",
+    ] = field(default_factory=dict)
     groups: Annotated[
-        dict[ExternalGroupId, tuple[Gpsi, ...]], "External group ID to its members, which are under ues."
+        dict[ExternalGroupId, tuple[Gpsi, ...]],
+        "The GPSIs of each external group, as {line-a@example.com: [msisdn-15550100001]}. They must be under `ues`.",
     ] = field(default_factory=dict)
     callbacks: Annotated[
         tuple[Annotated[Allowed, Parser(parse_allowed)], ...] | None,

@@ -19,7 +19,7 @@ from shared.errors import Failure
 from shared.settings import ClientTls, ServerTls
 
 EXPIRY_METRIC = "certificate_expiry_timestamp_seconds"  # after the server's name
-EXPIRY_DESCRIPTION = "When the certificate that a listener or a client now uses expires, in Unix time."
+EXPIRY_DESCRIPTION = "When a certificate in use expires, in Unix time. Its role is listener or client."
 EXPIRY_LABELS = ("role", "file")
 
 Pem = dict[str, bytes]  # the contents of the files, by their key in the settings

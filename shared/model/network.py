@@ -1,4 +1,4 @@
-"""The slice model: the part of the network file that both servers read."""
+"""The slice model: the part of the network file that all servers read."""
 
 import re
 from collections.abc import Iterator
@@ -25,11 +25,19 @@ from shared.wire.identifiers import UUID_PATTERN, Plmn, Snssai
 Name = Annotated[str, FromKey()]
 SliceName = Annotated[str, Reference("slices")]
 ServingPlmn = Annotated[Plmn, Reference("plmns")]
-Areas = Annotated[frozenset[Annotated[str, Reference("areas")]] | None, "Names of areas. Absent: everywhere."]
-NrfTokenUri = Annotated[
-    Url | None, "The full URL at which consumers get tokens for that NRF, as http://nrf:7777/oauth2/token."
+Areas = Annotated[
+    frozenset[Annotated[str, Reference("areas")]] | None,
+    "The names of the areas that it is limited to. Absent: everywhere.",
 ]
-NrfOauth2 = Annotated[dict[str, bool], "Whether each service of that NRF requires a token, as {nnrf-disc: true}."]
+NrfTokenUri = Annotated[
+    Url | None,
+    "The full URL at which consumers get tokens for that NRF, sent as `nrfAccessTokenUri` or "
+    "`nrfAmfSetAccessTokenUri`. Absent: `/oauth2/token` at the NRF, if `nrf_oauth2` requires a token.",
+]
+NrfOauth2 = Annotated[
+    dict[str, bool],
+    "Whether each service of that NRF requires a token, as {nnrf-disc: true}. It is sent as `nrfOauth2Required`.",
+]
 
 
 def _parse_service_set(text: str) -> str:
@@ -55,7 +63,9 @@ class Area:
 
     name: Name
     tacs: Annotated[tuple[Annotated[range, Parser(parse_tacs)], ...], "TACs and ranges, as 000100-00010f."]
-    plmn: Annotated[ServingPlmn | None, "Absent: the first of plmns."] = None
+    plmn: Annotated[ServingPlmn | None, "The serving PLMN that these TACs belong to. Absent: the first of `plmns`."] = (
+        None
+    )
     access: Annotated[Literal["3gpp", "non-3gpp"], "The access type of devices there."] = "3gpp"
 
 
@@ -63,11 +73,15 @@ class Area:
 class SliceInstance:
     """A network slice instance and its NRF."""
 
-    id: Annotated[str, "Its name, which is also its NSI ID unless nsi_id is given."]
-    nrf: Annotated[ApiRoot, "The root URL of the NRF that serves this instance."]
+    id: Annotated[str, "The instance's name. Several slices may list one instance, with the same `nrf` in each."]
+    nrf: Annotated[ApiRoot, "The root URL of the NRF that knows this instance's SMFs, with no /nnrf-... path."]
     areas: Areas = None
-    weight: Annotated[int, Bounds(0, 65535), "Its share of sessions. 0: only when no other is usable."] = 1
-    nsi_id: Annotated[str | None, "The NSI ID that consumers see, if instances at several NRFs share one."] = None
+    weight: Annotated[
+        int, Bounds(0, 65535), "Its share of sessions. With 0, it is used only when no other instance is usable."
+    ] = 1
+    nsi_id: Annotated[
+        str | None, "The NSI ID that consumers see, if instances at several NRFs must share one. Absent: `id`."
+    ] = None
     nrf_token_uri: NrfTokenUri = None
     nrf_oauth2: NrfOauth2 = field(default_factory=dict)
 
@@ -81,7 +95,7 @@ class SliceInstance:
 class Restriction:
     """Closes a slice to the roamers of some PLMNs."""
 
-    plmns: Annotated[Literal["all"] | frozenset[Plmn], "The home PLMNs that it is closed to, or all."]
+    plmns: Annotated[Literal["all"] | frozenset[Plmn], "The home PLMNs whose roamers are refused, or `all`."]
     areas: Areas = None
 
 
@@ -94,10 +108,17 @@ class Slice:
     areas: Areas = None
     plmns: Annotated[frozenset[ServingPlmn] | None, "The serving PLMNs that have it. Absent: all."] = None
     dnns: Annotated[tuple[Dnn, ...] | None, "The data networks that it reaches. Absent: any."] = None
-    instances: Annotated[tuple[SliceInstance, ...], "Where PDU sessions on this slice are sent."] = ()
-    alternative: Annotated[SliceName | None, "The slice offered while this one is out of service or congested."] = None
-    nsags: Annotated[tuple[Annotated[int, Bounds(0, 255)], ...], "Its Network Slice AS Groups."] = ()
-    restricted: Annotated[tuple[Restriction, ...], "Where it is closed to roamers."] = ()
+    instances: Annotated[
+        tuple[SliceInstance, ...],
+        "Where PDU sessions on this slice are sent. Absent: none, so queries for sessions find nothing.",
+    ] = ()
+    alternative: Annotated[
+        SliceName | None, "The name of the slice that replaces this one while it is out of service or congested."
+    ] = None
+    nsags: Annotated[
+        tuple[Annotated[int, Bounds(0, 255)], ...], "The IDs of its Network Slice AS Groups, each from 0 to 255."
+    ] = ()
+    restricted: Annotated[tuple[Restriction, ...], "Where it is closed to roamers. Absent: open to all."] = ()
     windows: Annotated[tuple[ValidityWindow, ...], "When it is available. Absent: always."] = ()
 
     def has_dnn(self, dnn: str) -> bool:
@@ -126,9 +147,11 @@ class AmfSet:
     nrf_token_uri: NrfTokenUri = None
     nrf_oauth2: NrfOauth2 = field(default_factory=dict)
     service_set: Annotated[
-        str | None, Parser(_parse_service_set), "The AMF service set to name beside this set at registration."
+        str | None,
+        Parser(_parse_service_set),
+        "The AMF service set, which registration sends as `targetAmfServiceSet`.",
     ] = None
-    as_candidates: Annotated[bool, "Answer with its amfs as the candidates, in place of the set's ID."] = False
+    as_candidates: Annotated[bool, "Answer with its `amfs` as `candidateAmfList`, in place of the set's ID."] = False
 
     def violations(self) -> Iterator[Violation]:
         if self.as_candidates and not self.amfs:
@@ -141,8 +164,15 @@ class AmfSet:
 class RoamingPartner:
     """The roaming agreement with a home PLMN."""
 
-    map: Annotated[dict[Snssai, SliceName], "Home S-NSSAI to serving slice."] = field(default_factory=dict)
-    nssf: Annotated[ApiRoot | None, "The root URL of the home NSSF."] = None
+    map: Annotated[
+        dict[Snssai, SliceName],
+        "Maps home S-NSSAIs to slices' names, as {1-0000aa: broadband}. A standard value (an SST below 128, with no "
+        "SD) needs no entry.",
+    ] = field(default_factory=dict)
+    nssf: Annotated[
+        ApiRoot | None,
+        "The root URL of the home NSSF. Absent: found through the SCP or the NRF, or else at its 3gppnetwork.org name.",
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -150,13 +180,16 @@ class Network:
     """The PLMNs, areas, slices, AMF sets and roaming agreements."""
 
     plmns: Annotated[tuple[Plmn, ...], "The serving PLMNs, as [001-01]; the first is the default."]
-    areas: Annotated[dict[str, Area], "Named sets of tracking areas."] = field(default_factory=dict)
-    slices: Annotated[dict[str, Slice], "The slices, by name."]
+    areas: Annotated[dict[str, Area], "Named sets of tracking areas. They may overlap."] = field(default_factory=dict)
+    slices: Annotated[dict[str, Slice], "The slices, by name. The names are not sent to AMFs."]
     amf_sets: Annotated[
-        dict[Annotated[str, Parser(parse_amf_set)], AmfSet], "What AMF sets support, until they report."
+        dict[Annotated[str, Parser(parse_amf_set)], AmfSet],
+        "What each AMF set supports until its AMFs report. A set is named by its PLMN, region and set ID in hex, as "
+        "001-01-02-001.",
     ] = field(default_factory=dict)
     roaming: Annotated[
-        dict[Literal["any"] | Plmn, RoamingPartner], "Agreements by home PLMN; `any` covers those not listed."
+        dict[Literal["any"] | Plmn, RoamingPartner],
+        "Roaming agreements by home PLMN; `any` covers those not listed. Absent: roamers are refused.",
     ] = field(default_factory=dict)
 
     @cached_property

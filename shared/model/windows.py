@@ -29,8 +29,11 @@ class ValidityWindow:
 
     start: Annotated[Moment, "When the window first opens, as 2027-01-31T08:00:00Z."]
     end: Annotated[Moment, "When it first closes."]
-    every: Annotated[Literal["day", "week"] | None, "Repeat it, at the same time in UTC."] = None
-    until: Annotated[Moment | None, "When repeating stops."] = None
+    every: Annotated[
+        Literal["day", "week"] | None,
+        "How often it repeats, at the same time in UTC whatever daylight saving does. Absent: once.",
+    ] = None
+    until: Annotated[Moment | None, "When repeating stops. Absent: never."] = None
 
     def violations(self) -> Iterator[Violation]:
         if self.end <= self.start:

@@ -21,12 +21,14 @@ class ProviderSettings:
     issuer: Annotated[str, "The `iss` that a token must have."]
     audience: Annotated[str, "The `aud` that a token must have."]
     jwks: Annotated[
-        PathOrUrl | None, "The issuer's keys: a JWKS at a path or a URL, or a PEM file. Absent: OpenID discovery."
+        PathOrUrl | None,
+        "The issuer's keys: a JWKS at a path or a URL, or a PEM file. They are read again every 5 minutes, and for "
+        "an unknown `kid`. Absent: OpenID discovery.",
     ] = None
-    tls: Annotated[ClientTls | None, "For an https issuer."] = None
+    tls: Annotated[ClientTls | None, "The TLS settings for calls to the issuer."] = None
     issuer_proxy: Annotated[ProxyUrl, 'A proxy to fetch the keys through, as "${HTTPS_PROXY:-}". Absent: none.'] = None
     scope_map: Annotated[
-        dict[str, dict[str, str]], "Scopes for the values of a claim, as {groups: {operators: SCOPE}}."
+        dict[str, dict[str, str]], "Grants scopes for the values of a claim, as {groups: {operators: SCOPE}}."
     ] = field(default_factory=dict)
 
     def violations(self) -> Iterator[Violation]:

@@ -72,6 +72,10 @@ def add_ue(admin: AdminClient, service: str, name: str, gpsi: str, groups: tuple
 def import_ues(service: str, file: BinaryIO, dry_run: bool, **options: Any) -> None:
     """Add the UEs of a CSV file, all or none. Its columns are id, gpsi and, if wanted, groups.
 
+    It only adds and changes, so it is safe to repeat. The file may use commas, semicolons or tabs, be in UTF-8, UTF-16
+    or Windows-1252, and have a title and other columns. The GPSI's column may be titled msisdn and hold phone numbers
+    with their country code. Put semicolons between several groups.
+
     \b
     Example:
       snsce ue import robots fleet.csv
@@ -94,6 +98,9 @@ def import_ues(service: str, file: BinaryIO, dry_run: bool, **options: Any) -> N
 @admin_options(SNSCE)
 def remove_ues(admin: AdminClient, service: str, names: tuple[str, ...]) -> None:
     """Remove UEs, and withdraw their guidance.
+
+    Each also leaves its stored groups, and loses the configurations of its own scope. The UEs of the network file can
+    be removed only there.
 
     \b
     Example:

@@ -50,7 +50,12 @@ class Client:
         ca: str | Path | None = None,
         authz_info: str | None = None,
     ) -> None:
-        """`url` is the server's root. Over HTTP, `credentials` may be a bearer token. Raises ValueError."""
+        """`url` is the server's root. Over HTTP, `credentials` may be a bearer token. Raises ValueError.
+
+        `timeout` is the seconds for a whole CoAP call, or for each HTTP request. `ca` is a PEM file to trust in place
+        of the system's CAs. `authz_info` is the coap:// URL to upload a DTLS token to. Without it, the token is sent
+        as the PSK identity, which OpenSSL allows only for at most 256 bytes with no zero byte.
+        """
         self._configurations = ("su_nsc", "v1", "val-services", _identifier(service, "service"), "configurations")
         self._timeout = timeout
         url = _url(url, (*_HTTP, *_COAP), "the server's URL").rstrip("/")

@@ -60,16 +60,20 @@ class ServiceTraffic:
     domains: Annotated[tuple[_Domain, ...], "Destination domain names."] = ()
     apps: Annotated[
         tuple[Annotated[Application, Parser(_parse_app, ("os", "id"))], ...],
-        "Applications, as {os: UUID, id: NAME}. A bare name has Android's OS Id.",
+        "Applications, as {os: UUID, id: NAME}. A bare name has Android's OS Id, but Android matches only "
+        "`categories`.",
     ] = ()
     categories: Annotated[
-        tuple[_Category, ...], "Android's slicing categories, as ENTERPRISE or PRIORITIZE_LATENCY. They count as apps."
+        tuple[_Category, ...],
+        "Android's slicing categories, which count as `apps`: ENTERPRISE, ENTERPRISE2 to ENTERPRISE5, CBS, "
+        "PRIORITIZE_LATENCY, PRIORITIZE_BANDWIDTH or PRIORITIZE_UNIFIED_COMMUNICATIONS.",
     ] = ()
     capabilities: Annotated[
         tuple[ConnectionCapability, ...], "Connection capabilities, as IMS or REAL_TIME_INTERACTIVE."
     ] = ()
     flows: Annotated[
-        tuple[Annotated[str, Parser(_parse_flow)], ...], "IP flows, as permit out 6 from 192.0.2.0/24 443 to any."
+        tuple[Annotated[str, Parser(_parse_flow)], ...],
+        "IP flows that name the server's end alone, as `permit out 6 from 192.0.2.0/24 443 to any`.",
     ] = ()
     dnns: Annotated[tuple[EncodableDnn, ...], "The DNNs that the application asks for."] = ()
 
@@ -94,7 +98,10 @@ class ValGroup:
     """A named set of VAL UEs."""
 
     ues: Annotated[tuple[_Id, ...], "The VAL UE IDs of its members."]
-    external_id: Annotated[ExternalGroupId | None, "The core's name for the same UEs; one call then guides all."] = None
+    external_id: Annotated[
+        ExternalGroupId | None,
+        "The core's name for the same UEs, as line-a@example.com. One subscription at the NEF then guides them all.",
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -102,17 +109,32 @@ class ValService:
     """An application service, with the slices and UEs that it may use."""
 
     id: Name
-    slices: Annotated[tuple[SliceName, ...], "The slices that it may ask for; the first is its default."]
-    traffic: Annotated[ServiceTraffic, "Which traffic its guidance is about, as {domains: [app.example.com]}."]
-    ues: Annotated[dict[_Id, Gpsi], "VAL UE ID to GPSI. `snsce ue add` adds more while the server runs."] = field(
+    slices: Annotated[
+        tuple[SliceName, ...],
+        "The names of the slices that it may ask for; the first is its default. List a slice's alternative too, or "
+        "its UEs will not move there.",
+    ]
+    traffic: Annotated[
+        ServiceTraffic,
+        "Which traffic its guidance is about, as {domains: [app.example.com]}. Traffic must match one entry of each "
+        "key that is given.",
+    ]
+    ues: Annotated[
+        dict[_Id, Gpsi],
+        "The GPSI of each UE, as {robot-1: msisdn-15550100001}. `snsce ue add` adds more while the server runs; if "
+        "both have an ID, the file's counts.",
+    ] = field(default_factory=dict)
+    users: Annotated[dict[_Id, Gpsi], "The GPSI of each VAL user's UE, as {alice: extid-alice@example.com}."] = field(
         default_factory=dict
     )
-    users: Annotated[dict[_Id, Gpsi], "VAL user ID to GPSI."] = field(default_factory=dict)
-    gpsi_prefixes: Annotated[tuple[_Prefix, ...], "A GPSI that starts so is its own VAL UE ID."] = ()
-    groups: Annotated[dict[_Id, ValGroup], "VAL groups, by ID."] = field(default_factory=dict)
+    gpsi_prefixes: Annotated[
+        tuple[_Prefix, ...], "A GPSI that starts with one of these is its own VAL UE ID, so a fleet need not be listed."
+    ] = ()
+    groups: Annotated[dict[_Id, ValGroup], "Groups of its UEs, by ID."] = field(default_factory=dict)
     callbacks: Annotated[
         tuple[Annotated[Allowed, Parser(parse_allowed)], ...] | None,
-        "Where a notifUri may point: addresses, networks, names and *.domains. Absent: anywhere not link-local.",
+        "Where a `notifUri` may point: addresses, networks, names and *.domains. `[]` allows none. Absent: anywhere "
+        "not link-local.",
     ] = None
 
     @cached_property

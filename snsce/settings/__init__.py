@@ -47,9 +47,9 @@ def _parse_network(text: str) -> IpNetwork:
 class PeerSettings:
     """How to call another network function."""
 
-    url: Annotated[ApiRoot, "Its root URL."]
-    oauth: Annotated[OAuthSettings | None, "Where to get the tokens that it wants. Absent: none are sent."] = None
-    tls: Annotated[ClientTls | None, "For an https URL, and for the token endpoint."] = None
+    url: Annotated[ApiRoot, "The peer's root URL."]
+    oauth: Annotated[OAuthSettings | None, "How to get access tokens for this peer. Absent: none are sent."] = None
+    tls: Annotated[ClientTls | None, "The TLS settings for calls to this peer and to its token endpoint."] = None
     timeout: Annotated[Seconds, "Seconds to wait for each answer."] = 5
 
 
@@ -67,7 +67,7 @@ class NrfTokenSettings:
     """How to get the NSSF's access tokens from an NRF (TS 29.510 clause 5.4.2.2)."""
 
     nrf: Annotated[ApiRoot, "The NRF's root URL."]
-    id: Annotated[Uuid, "The NF instance ID of an AF that is registered there, such as the URSP server's."]
+    id: Annotated[Uuid, "The NF instance ID of an AF that is registered there, such as `ursp.id`."]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,9 +75,11 @@ class NssfPeerSettings(PeerSettings):
     """The NSSF that reports slice replacement."""
 
     renew: Annotated[
-        Seconds, "Seconds between renewals, which also show whether the NSSF still has the subscription."
+        Seconds, "Seconds between renewals of our subscription, which also show whether the NSSF still has it."
     ] = 10
-    nrf_token: Annotated[NrfTokenSettings | None, "Get its tokens from the core's NRF, in place of oauth."] = None
+    nrf_token: Annotated[
+        NrfTokenSettings | None, "Get tokens for the NSSF from the core's NRF, in place of `oauth`."
+    ] = None
 
     def violations(self) -> Iterator[Violation]:
         if self.oauth and self.nrf_token:
@@ -91,9 +93,11 @@ class SenderAuthSettings(ProviderSettings):
     audience: Annotated[str, "The `aud` that a token must have."] = "snsce"
     proxies: Annotated[
         tuple[Annotated[IpNetwork, Parser(_parse_network)], ...],
-        "The addresses and networks whose X-3GPP-Asserted-Identity is believed.",
+        "The addresses and networks of proxies whose X-3GPP-Asserted-Identity stands in for a token.",
     ] = ()
-    identities: Annotated[dict[str, str], "Asserted identity to its scope."] = field(default_factory=dict)
+    identities: Annotated[
+        dict[str, str], 'The scope of each asserted identity, as {"sip:planner@example.com": "snsce:robots"}.'
+    ] = field(default_factory=dict)
 
     def violations(self) -> Iterator[Violation]:
         if bool(self.proxies) != bool(self.identities):
@@ -113,20 +117,25 @@ class SenderAuthSettings(ProviderSettings):
 class ServiceLimits:
     """What each service may take, so that none can starve the others."""
 
-    configurations: Annotated[Count, "Stored configurations."] = 10_000
+    configurations: Annotated[Count, "How many configurations a service may store; more get 429."] = 10_000
     configurations_per_ue: Annotated[
-        Count, "Those that a narrow scope may store for each of its UEs, up to a quarter of the service's."
+        Count,
+        "How many a token for one UE or group may store for each of its UEs, up to a quarter of the service's limit.",
     ] = 32
-    waiting: Annotated[Count, "Changes in progress or queued, in one process."] = 200
-    wait: Annotated[Seconds, "Seconds that a change may wait in the queue."] = 10
-    rate: Annotated[Count | None, "Requests a second, in one process. Absent: no limit."] = None
+    waiting: Annotated[Count, "Changes in progress or queued in one process; more get 429."] = 200
+    wait: Annotated[Seconds, "Seconds that a change may wait in the queue before it gets 503."] = 10
+    rate: Annotated[
+        Count | None,
+        "Requests a second in one process, reads included. Set it if services do not trust each other. Absent: no "
+        "limit.",
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class WebhookSettings:
     """How notifications are sent to an application's `notifUri`."""
 
-    tls: Annotated[ClientTls | None, "For an https notifUri. Absent: the system's CAs."] = None
+    tls: Annotated[ClientTls | None, "The TLS settings for calls to an https `notifUri`."] = None
     timeout: Annotated[Seconds, "Seconds to wait for each answer."] = 5
 
 
@@ -134,18 +143,28 @@ class WebhookSettings:
 class SnsceSettings:
     """The settings of the SNSCE server."""
 
-    listen: Annotated[Listen, "The address of the HTTP API."] = DEFAULT_LISTEN
-    url: Annotated[ApiRoot | None, "How the NEF and the NSSF reach us. Absent: listen."] = None
+    listen: Annotated[Listen, "The address of the HTTP API, and of the NEF's and the NSSF's callbacks."] = (
+        DEFAULT_LISTEN
+    )
+    url: Annotated[
+        ApiRoot | None,
+        "The root URL at which the NEF and the NSSF call back. Give it behind a proxy, on 0.0.0.0, and for "
+        "replicas. Absent: made from `listen`.",
+    ] = None
     tls: Annotated[ServerTls | None, "When present, the HTTP API speaks TLS."] = None
-    engine: Annotated[Engine, "The HTTP server: hypercorn, or granian, which is faster."] = "hypercorn"
-    release: Annotated[int, Bounds(17, 19), "With 19, an adaptation is answered 204, without the status."] = 17
-    admin: Annotated[AdminSettings | None, "The console, the metrics and the admin API. Absent: no listener."] = None
+    engine: Annotated[Engine, "The HTTP server. Granian is faster."] = "hypercorn"
+    release: Annotated[
+        int, Bounds(17, 19), "The release of TS 24.549. With 19, an adaptation is answered 204, without the status."
+    ] = 17
+    admin: Annotated[
+        AdminSettings | None, "The listener of the console, the metrics and the admin API. Absent: no listener."
+    ] = None
     store: StoreLocation = Path("snsce.db")
-    nef: Annotated[NefSettings, 'Where guidance goes, as {url: "http://127.0.0.1:8090"}.']
+    nef: Annotated[NefSettings, 'The NEF or URSP server that takes the guidance, as {url: "http://127.0.0.1:8090"}.']
     nssf: Annotated[NssfPeerSettings | None, "The NSSF whose slice replacement events are followed."] = None
     auth: Annotated[SenderAuthSettings, "Whose bearer tokens are accepted: give at least the issuer."]
     coap: Annotated[CoapSettings | None, "When present, CoAP is served too."] = None
-    services: Annotated[dict[ServiceId, ValService], "The VAL services, by ID."]
+    services: Annotated[dict[ServiceId, ValService], "The applications (VAL services) that may ask for slices, by ID."]
     webhooks: WebhookSettings = field(default_factory=WebhookSettings)
     limits: ServiceLimits = field(default_factory=ServiceLimits)
     capacity: Capacity = field(default_factory=Capacity)

@@ -13,18 +13,18 @@ _FILE = click.Path(path_type=Path, dir_okay=False)
 
 
 @click.command()
-@click.option("-c", "--config", "path", type=_FILE, help="A network file, whose snsce section says what to play.")
+@click.option("-c", "--config", "path", type=_FILE, help="A network file, whose snsce section it follows.")
 @click.option(
     "--listen",
     metavar="HOST:PORT",
     callback=parsed_by(Address.parse),
-    help="For HTTP.  [default: the file's nef.url, or 127.0.0.1:8090]",
+    help="The HTTP address.  [default: the file's nef.url, or 127.0.0.1:8090]",
 )
 @click.option(
     "--ace-listen",
     metavar="HOST:PORT",
     callback=parsed_by(Address.parse),
-    help="For coaps://…/token.  [default: the file's as_uri if it is on loopback, or none]",
+    help="The UDP address of the ACE token endpoint.  [default: the file's as_uri if it is on loopback, or none]",
 )
 @click.option("--secret", envvar="TESTBED_SECRET", show_envvar=True, help="The clients' secret.  [default: made up]")
 @click.option("--cert", type=_FILE, help="Speak TLS with this certificate, and show it when calling back.")
@@ -43,7 +43,8 @@ def core(
 ) -> None:
     """Run the mock NEF, PCF, AMF and token issuer until Ctrl-C.
 
-    With a file it knows that file's UEs and groups; without, every GPSI that starts with msisdn-1555.
+    With a file, it takes its UEs, groups, addresses and token settings from the snsce section. Without one, it knows
+    every GPSI that starts with msisdn-1555, and its tokens have the issuer testbed and the audience snsce.
 
     \b
     Examples:

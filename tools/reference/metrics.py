@@ -21,7 +21,7 @@ def declared_metrics() -> dict[str, list[Declaration]]:
 
 
 def metrics_page() -> str:
-    parts = ["Each server's admin listener serves these at `/metrics`, with the admin token. Scrape every replica."]
+    parts = ["Each server's admin listener serves these at `/metrics`. The NSSF's are summed over its workers."]
     for server, metrics in declared_metrics().items():
         rows = [
             (f"`{name}`", kind, ", ".join(f"`{label}`" for label in labels), text)

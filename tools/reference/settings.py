@@ -45,11 +45,9 @@ def _rows(section: Any, prefix: str) -> Iterator[tuple[str, str, str]]:
     for name, key in keys_of(section).items():
         inner, suffix = _inner_section(key.info)
         description = key.info.marker(str) or (inner and inspect.getdoc(inner).partition("\n")[0])  # type: ignore[union-attr]
-        if not description:
-            raise ValueError(f"{prefix}{name} has no description; annotate it with one")
-        meaning, _, absent = description.partition("Absent: ")
-        if not meaning and inner:
-            meaning = str(inspect.getdoc(inner)).partition("\n")[0]
+        meaning, _, absent = (description or "").partition("Absent: ")
+        if not meaning:
+            raise ValueError(f"{prefix}{name} does not say what it means; annotate it with a sentence")
         default = absent[:1].upper() + absent[1:].removesuffix(".") if absent else _default(key)
         yield f"`{prefix}{name}`", _escaped(f"{meaning.strip()}{_limits(key.info)}"), _escaped(default)
         if inner:
