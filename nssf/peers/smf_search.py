@@ -12,11 +12,12 @@ from nssf.healing.congestion import subject
 from nssf.healing.health import HealthCheck
 from nssf.peers.sbi import NRF_DISCOVERY, SbiClient, with_query
 from nssf.settings import SelfHealingSettings
+from nssf.snapshot.plan import SlicePlan
 from nssf.wire.common import NRF_DISCOVERY_PATH
 from nssf.wire.discovery import SmfSearchResult
 from shared.errors import Failure
 from shared.http.client import Unreachable, describe
-from shared.model.network import Network, Slice, SliceInstance
+from shared.model.network import Slice, SliceInstance
 from shared.running import cancel
 
 _NO_SMF = "its NRF has no SMF for the slice"
@@ -36,11 +37,12 @@ class _NrfResult(NamedTuple):
 class SmfSearcher:
     """Checks every instance of one network file, with one search for each NRF."""
 
-    def __init__(self, sbi: SbiClient, network: Network, settings: SelfHealingSettings) -> None:
+    def __init__(self, sbi: SbiClient, plan: SlicePlan, settings: SelfHealingSettings) -> None:
         self._sbi = sbi
+        self._plan = plan
         self._settings = settings
         self._watched: defaultdict[str, list[tuple[Slice, SliceInstance]]] = defaultdict(list)
-        for entry in network.slices.values():
+        for entry in plan.slices:
             for instance in entry.instances:
                 self._watched[instance.nrf].append((entry, instance))
         self._results: dict[str, _NrfResult] = {}
@@ -81,10 +83,10 @@ class SmfSearcher:
         found, ours = await self._search(nrf, {}), {instance.wire_id for _, instance in watched}
         missing = []
         for entry, instance in watched:
-            served = _has_smf(found, entry, instance, ours)
+            served = self._has_smf(found, entry, instance, ours)
             if not served and found.is_cut:
                 narrower = await self._search(nrf, {"snssais": [entry.snssai]})
-                served = narrower.is_cut or _has_smf(narrower, entry, instance, ours)
+                served = narrower.is_cut or self._has_smf(narrower, entry, instance, ours)
             missing += [] if served else [subject(entry, instance)]
         return missing
 
@@ -107,10 +109,12 @@ class SmfSearcher:
         except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
             raise Failure(f"its answer cannot be read: {error}") from None
 
-
-def _has_smf(found: SmfSearchResult, entry: Slice, instance: SliceInstance, ours: set[str]) -> bool:
-    """An SMF's NSI IDs count only if the file uses some of them, since the file's may be mere names."""
-    return any(
-        smf.serves(entry.snssai) and (ours.isdisjoint(smf.nsi_list or ()) or instance.wire_id in (smf.nsi_list or ()))
-        for smf in found.nf_instances or ()
-    )
+    def _has_smf(self, found: SmfSearchResult, entry: Slice, instance: SliceInstance, ours: set[str]) -> bool:
+        """An SMF's NSI IDs count only if the file uses some of them, since the file's may be mere names."""
+        for smf in found.nf_instances or ():
+            if ours.isdisjoint(smf.nsi_list or ()) or instance.wire_id in (smf.nsi_list or ()):
+                # With compat.ignore_sd, the slice also stands for S-NSSAIs that the file lacks.
+                alike = (snssai for snssai in smf.snssais() if self._plan.slice_of(snssai) is entry)
+                if smf.serves(entry.snssai) or any(map(smf.serves, alike)):
+                    return True
+        return False

@@ -74,7 +74,7 @@ class SelfHealer:
     async def _watch_instances(self, file: NssfFile, settings: SelfHealingSettings) -> bool:
         """Returns True at a reload, and False once all have looked dead for long, so that another replica can try."""
         last_healthy = time.monotonic()
-        async with contextlib.aclosing(SmfSearcher(self._sbi, file, settings)) as searcher:
+        async with contextlib.aclosing(SmfSearcher(self._sbi, self._manager.state.snapshot.plan, settings)) as searcher:
             while (began := time.monotonic()) < last_healthy + _HAND_OVER_SECONDS + settings.interval:
                 checks, warnings = await searcher.check()
                 if self._manager.state.file is not file:

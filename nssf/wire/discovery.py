@@ -34,6 +34,10 @@ class SmfProfile(SbiStruct, frozen=True):
         named = list(self._slices())
         return self.nf_status == "REGISTERED" and (not named or any(each.covers(snssai) for each in named))
 
+    def snssais(self) -> Iterator[Snssai]:
+        """The S-NSSAIs that it names, without their ranges and wildcards."""
+        return (Snssai(each.sst, each.sd) for each in self._slices())
+
     def _slices(self) -> Iterator[ExtSnssai]:
         yield from self.s_nssais or ()
         for of_plmn in self.per_plmn_snssai_list or ():

@@ -126,6 +126,17 @@ async def test_a_dead_nrf_takes_out_its_instances_but_a_refusal_or_a_total_outag
         await eventually(lambda: not view(nssf, "web")["decisions"])
 
 
+async def test_where_sds_are_ignored_an_smf_with_any_sd_serves_the_slice(tmp_path, nrfs):
+    north, _ = nrfs
+    north.slices = {WEB, "2-000005"}
+    with Nssf(tmp_path, network(*nrfs), self_healing=QUICK, compat={"ignore_sd": True}) as nssf:
+        await north.searched_again(10)
+        assert session(nssf, "2-000005").status_code == 200
+        nssf.network["nssf"]["compat"] = {}
+        await nssf.reload()
+        await eventually(lambda: view(nssf, "factory")["state"] == "unavailable")
+
+
 async def test_a_search_that_was_cut_is_narrowed_before_a_slice_is_given_up(tmp_path, nrfs):
     north, south = nrfs
     cut = {"nfInstances": [{"sNssais": [snssai(WEB)]}], "numNfInstComplete": 2}
