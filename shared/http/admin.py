@@ -107,6 +107,9 @@ def _reload_metrics(reloader: Reloader[Any]) -> bytes:
 
 
 def _check_origin(settings: AdminSettings) -> None:
+    # Else a subscriber could name an admin route on loopback as its callback, and have one of our servers call it.
+    if "3gpp-sbi-callback" in request.headers:
+        raise Problem(403, "NOT_AUTHORIZED", "a notification may not be sent to the admin API")
     host = request.headers.get("host", "")
     try:
         name = urlsplit(f"//{host}").hostname or ""

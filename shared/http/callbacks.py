@@ -8,6 +8,8 @@ from shared.http.client import HttpClient, Unreachable
 from shared.http.redirects import following_redirects
 from shared.http.resolving import addresses_of
 
+# TS 29.500 clause 5.2.3.2.3 marks a notification so, and admin listeners refuse whatever has the mark.
+_HEADERS = {"3gpp-sbi-callback": "Notification"}
 _MAX_ANSWER = 64 * 1024
 
 
@@ -20,7 +22,7 @@ async def post_to_callback(
     """
 
     async def post(url: str, address: str | None) -> httpx.Response:
-        return await http.request("POST", url, json=body, address=address, limit=_MAX_ANSWER)
+        return await http.request("POST", url, json=body, headers=_HEADERS, address=address, limit=_MAX_ANSWER)
 
     async def send(url: str) -> httpx.Response:
         addresses = [] if why_forbidden(url, ()) else await addresses_of(url)

@@ -1,3 +1,5 @@
+"""The client's transport over CoAP."""
+
 import asyncio
 import contextlib
 import time

@@ -1,3 +1,5 @@
+"""The client's socket to a CoAP server."""
+
 import asyncio
 import socket
 from typing import Self

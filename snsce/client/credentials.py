@@ -1,3 +1,5 @@
+"""A client's credentials at a token issuer."""
+
 from dataclasses import dataclass, field
 
 

@@ -19,4 +19,6 @@ def outcome_of(ues: Iterable[tuple[UeState, str]]) -> AdaptStatusNotif | None:
         states.add(state)
     if states & {"pending", "accepted"}:
         return None
-    return AdaptStatusNotif(True) if "delivered" in states else AdaptStatusNotif(False, "SUPERSEDED")
+    if "delivered" in states:
+        return AdaptStatusNotif(True)
+    return AdaptStatusNotif(False, "SUPERSEDED" if states else "NO_UES")

@@ -23,6 +23,7 @@ from snsce import metrics
 from snsce.rules.outcome import outcome_of
 from snsce.rules.records import Webhook
 from snsce.rules.rights import own_id
+from snsce.rules.status import UeProgress
 from snsce.state import SnsceState
 from snsce.tables import WEBHOOKS, key
 from snsce.webhooks.sender import WebhookSender
@@ -88,12 +89,9 @@ class WebhookNotifier:
             if (service_id, name) in self._sending or not (webhook := stored.get(name)):
                 continue
             if webhook.since:
-                assignment = requests.get(webhook.since)
-                ues = (
-                    [progress.of_ue(resolver, assignment, each) for each in assignment.ues.values()]
-                    if assignment
-                    else []
-                )
+                ues = [UeProgress("superseded")]  # unless the request is still stored
+                if assignment := requests.get(webhook.since):
+                    ues = [progress.of_ue(resolver, assignment, each) for each in assignment.ues.values()]
                 if outcome := webhook.outcome or outcome_of((ue.state, ue.reason) for ue in ues):
                     yield _DueNotification(service_id, name, webhook, outcome)
             elif entry := assignments.configurations.get(configuration):

@@ -17,6 +17,7 @@ REVOKED = "AUTH_REVOKED"
 FAILURES = (NOT_DELIVERED, "PARTLY_UNSUCC_UE_POL_DEL_SP", "UNSUCCESS_PCF_SERVICE_AUTHORIZATION")
 
 _ID = re.compile(r"(?!\.\.?$)[A-Za-z0-9._~%!$&'()*+,;=:@-]{1,512}")
+_NAME = re.compile("[A-Z][A-Z0-9_]*|[a-z]{3,}(?:[A-Z][a-z]{2,})+")  # of a cause or a member
 _Word = Annotated[str, Meta(max_length=255)]
 
 
@@ -126,7 +127,7 @@ class AfNotification(_NefType, frozen=True):
 
 def without_secrets(text: str) -> str:
     """A NEF may quote our callback URI, whose secret is 32 random letters and digits."""
-    return re.sub("[A-Za-z0-9_-]{20,}", lambda word: word[0] if word[0].isupper() else "...", text)
+    return re.sub("[A-Za-z0-9_-]{20,}", lambda word: word[0] if _NAME.fullmatch(word[0]) else "...", text)
 
 
 def public_reason(text: str) -> str:

@@ -18,6 +18,8 @@ _NO_STORE = {"cache-control": "no-store"}
 
 
 class Issuer:
+    """An OAuth 2.0 token issuer with a key of its own, and its routes /token and /jwks."""
+
     def __init__(
         self,
         name: str = "testbed",

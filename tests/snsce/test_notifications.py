@@ -46,6 +46,7 @@ def last_states(receiver, path=""):
         ("accepted revoked", (False, "REVOKED")),
         ("unavailable delivered", (False, "UNAVAILABLE")),
         ("superseded", (False, "SUPERSEDED")),
+        ("", (False, "NO_UES")),
     ],
 )
 def test_when_an_adaptation_has_ended(states, expected):
@@ -161,3 +162,12 @@ def test_the_command_waits_and_says_how_it_ended(server, lab, unreachable):
     bad = run(*command, "--slice", "1", "--ue", "robot-2")
     assert (bad.returncode, bad.stderr.splitlines()[-1]) == (1, "error: not delivered: UE_NOT_REACHABLE")
     assert server.guidance() == on(BROADBAND, 1, 2, 3)
+
+
+async def test_a_notif_uri_cannot_reach_an_admin_listener_that_has_no_token(start):
+    server = start()
+    body = adaptation(FACTORY, 1, notifUri=f"{server.admin}/admin/v1/reload")
+    assert server.put("own", body, scope="snsce:robots:ue:robot-1").status_code == 200
+    await eventually(lambda: server.metric("snsce_webhooks_total"))
+    assert "audit: reloaded" not in server.process.output()
+    assert "it answered 403" in server.process.output()

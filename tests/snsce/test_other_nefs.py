@@ -8,6 +8,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
+from snsce.wire.nef import without_secrets
 from tests.support.snsce import BROADBAND, FACTORY, adaptation, audits_pass, gpsi, on, refusal, route_of
 from tests.support.waiting import eventually
 
@@ -286,3 +287,9 @@ async def test_a_nef_that_restarts_empty_and_gives_its_ids_out_again(auditor, ne
         nef.held, nef.numbers = {"1": theirs}, itertools.count(2)
     await eventually(lambda: nef.guidance() == on(FACTORY, 1, 2, 3, 6))
     assert nef.held.pop("1") == theirs
+
+
+def test_the_log_keeps_the_names_in_a_refusal_and_hides_even_part_of_a_secret():
+    said = "OPTIONAL_IE_INCORRECT: /spatialValidityAreas, /callbacks/nef/"
+    for secret in ("kQ3vXw_9LmPa-72ZrTyUb5NcHd8sJfGe", "kQbvXwaaLmPaxbcZrTyUbk"):
+        assert without_secrets(said + secret) == f"{said}..."

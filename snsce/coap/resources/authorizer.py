@@ -1,3 +1,5 @@
+"""Accepts the ACE access tokens that clients upload or show in a handshake."""
+
 import asyncio
 import secrets
 import time

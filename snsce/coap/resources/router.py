@@ -1,3 +1,5 @@
+"""Authenticates and routes CoAP requests."""
+
 import functools
 import time
 from collections.abc import Awaitable

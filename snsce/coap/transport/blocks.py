@@ -1,3 +1,5 @@
+"""Block-wise transfer of CoAP requests and responses."""
+
 import asyncio
 import hashlib
 from collections.abc import Hashable
