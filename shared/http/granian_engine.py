@@ -152,8 +152,8 @@ def _copies(pem: Pem) -> Iterator[dict[str, int]]:
 
 
 def _nameless_file() -> IO[bytes]:
-    # In memory where that is possible: a container may have no folder to write to.
-    return os.fdopen(os.memfd_create("pem"), "w+b") if sys.platform == "linux" else tempfile.TemporaryFile()
+    # In memory, since a container may have no folder to write to. Some builds, as conda-forge's, lack the call.
+    return os.fdopen(os.memfd_create("pem"), "w+b") if hasattr(os, "memfd_create") else tempfile.TemporaryFile()
 
 
 async def _try_out(pem: Pem, tls: ServerTls) -> None:
