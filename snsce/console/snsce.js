@@ -80,7 +80,7 @@ const SERVICE_COLUMNS = [
 
 function sliceState({ inService, outsideWindow, congestedShare }) {
   if (!inService) return badge("out of service", "bad");
-  if (outsideWindow) return badge("out of window");
+  if (outsideWindow) return badge("outside its window");
   return congestedShare ? badge(`congested, ${congestedShare}% moved`, "warn") : badge("in service", "good");
 }
 

@@ -11,7 +11,7 @@ const CELLS = {
   "no-amf": ["no AMF", "warn"],
   "no-instance": ["no instance", "bad"],
   disabled: ["disabled", "bad"],
-  dormant: ["out of window", ""],
+  dormant: ["outside its window", ""],
 };
 const DELIVERY_TONES = { current: "good", sending: "info", failing: "bad" };
 
