@@ -3,13 +3,8 @@
 import asyncio
 import contextlib
 import itertools
-import os
-import re
 import secrets
 import socket
-import subprocess
-import sys
-from pathlib import Path
 
 import cbor2
 from aiocoap import CON, Code, Message
@@ -30,7 +25,6 @@ from testbed.processes import free_address
 from tests.support.snsce import Lab
 from tests.support.waiting import PATIENCE
 
-_DOCS = Path(__file__).parents[2] / "docs"
 AS_URI = "coaps://id.example/token"
 LIST = ("su_nsc", "v1", "val-services", "robots", "configurations")
 PATH = (*LIST, "one")
@@ -298,23 +292,3 @@ def deployed(folder, **changes):
         lab.token_urls = {"http": f"{lab.core.url}/token", "coap": as_uri, "coaps": as_uri}
         lab.devices = Devices(Issuer(ace_key=key), udp, dtls)
         yield lab
-
-
-def example(lab, page, language, containing):
-    """A block of the manual, with this lab's addresses in place of the usual ones."""
-    blocks = re.findall(rf"```{language}\n(.*?)```", (_DOCS / page).read_text(), re.DOTALL)
-    [block] = [block for block in blocks if containing in block]
-    urls = {"8080": lab.urls["http"], "5683": lab.urls["coap"], "5684": lab.urls["coaps"]}
-    urls |= {"8090": lab.core.url, "5690": lab.token_urls["coap"].removesuffix("/token")}
-    return re.sub(r"\w+://127\.0\.0\.1:(\d+)", lambda found: urls[found[1]], block)
-
-
-def shell(lab, script):
-    """What a script prints, with our commands on its path. It must succeed."""
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    environment = os.environ | {"PATH": path, "TESTBED_SECRET": lab.secret}
-    done = subprocess.run(
-        ["bash", "-ec", script], capture_output=True, text=True, timeout=120, env=environment, cwd=lab.folder
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout

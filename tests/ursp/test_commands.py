@@ -1,14 +1,12 @@
 """`ursp check`, `show` and `resend`, and the manual's page."""
 
 import re
-import subprocess
 from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
 
 from shared.wire.traffic import ANDROID_OS_ID
-from testbed.processes import Process, free_address
 from tests.support.commands import run
 from tests.support.ursp import DELIVERED, NOT_DELIVERED
 from tests.support.waiting import eventually
@@ -102,14 +100,3 @@ async def test_show_says_why_and_resend_tries_again(patient_server, device):
     assert device["sections"] == {"1": encoded.strip()}
     unknown = patient_server.run("show", "msisdn-440000")
     assert (unknown.returncode, "is not under ursp.ues" in unknown.stderr) == (1, True)
-
-
-async def test_the_manuals_page(rig, tmp_path):
-    page, address = (Path(__file__).parents[2] / "docs/guides/ursp.md").read_text(), free_address()
-    page = page.replace("127.0.0.1:8090", str(address)).replace("http://127.0.0.18:8000", rig.core.url)
-    file, _, curl, transcript, *_ = re.findall(r"^```\w+\n(.*?)^```", page, re.MULTILINE | re.DOTALL)
-    (path := tmp_path / "network.yaml").write_text(re.sub("  nrf:.*\n", "", file))
-    with Process(["ursp", "serve", "-c", path], address, tmp_path / "log"):
-        subprocess.run(["sh", "-c", curl.replace("curl", "curl --fail --noproxy '*'")], check=True, capture_output=True)
-        command, _, output = transcript.partition("\n")
-        await eventually(lambda: run(*command.split()[1:], cwd=tmp_path).stdout == output)

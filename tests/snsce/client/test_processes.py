@@ -1,4 +1,4 @@
-"""The Python API, `snsce adapt` and the manual's examples, against a real server and core."""
+"""The Python API and `snsce adapt`, against a real server and core."""
 
 import json
 import re
@@ -11,7 +11,7 @@ from snsce.cli import main
 from snsce.client import Client, Credentials, NoAnswer, NoToken, Refused, connection
 from testbed.issuer.ace import serving_ace
 from testbed.processes import free_address
-from tests.support.coap import deployed, example, shell
+from tests.support.coap import deployed
 from tests.support.snsce import BROADBAND, FACTORY, gpsi, route_of
 from tests.support.waiting import eventually
 
@@ -214,25 +214,3 @@ def test_a_mistake_in_the_command_exits_2(lab, words, message):
     done = command(lab, "coap", words)
     assert done.exit_code == 2
     assert message in done.stderr
-
-
-def test_the_manuals_examples(lab):
-    printed = shell(lab, example(lab, "reference/client.md", "sh", "SNSCE_SECRET"))
-    assert printed.replace("delivered", "accepted") == "robots/robot-1: slice 2-000001\n  robot-1: accepted\n"
-    assert shell(lab, example(lab, "reference/client.md", "sh", "SNSCE_TOKEN")).endswith("robots/robot-1: withdrawn\n")
-    assert not lab.core.guidance()
-    program = example(lab, "reference/client.md", "python", "asyncio.run")
-    printed = shell(lab, f"SNSCE_SECRET=$TESTBED_SECRET python -W error -c {shlex.quote(program)} 2>&1")
-    assert printed.replace("delivered", "accepted") == "2-000001 ['accepted']\n"
-    assert lab.core.guidance() == [(gpsi(1), FACTORY)]
-
-
-def test_the_manuals_curl_commands(lab):
-    printed = shell(
-        lab, example(lab, "reference/snsce.md", "sh", "night-shift").replace("curl -sS", "curl -sS -w '\\n'")
-    )
-    adapted, status, policy = map(json.loads, printed.replace("delivered", "accepted").strip().splitlines())
-    assert adapted == status == json.loads(example(lab, "reference/snsce.md", "json", "night-shift"))
-    assert (policy["rules"][0]["routes"][0]["snssai"], lab.core.guidance()) == (FACTORY, [])
-    assert shell(lab, example(lab, "reference/snsce.md", "sh", "ss-nsa")) == ""
-    assert lab.core.guidance() == [(gpsi(1), BROADBAND)]

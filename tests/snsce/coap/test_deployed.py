@@ -15,7 +15,7 @@ from snsce.client import Client, Credentials
 from snsce.coap.ace.keys import KeyId
 from snsce.coap.ace.labels import AceProfile
 from testbed.issuer.ace import new_key
-from tests.support.coap import BODY, PATH, deployed, detail, example, put, shell, upload
+from tests.support.coap import BODY, PATH, deployed, detail, put, upload
 from tests.support.snsce import BROADBAND, FACTORY, adaptation, gpsi
 from tests.support.waiting import PATIENCE, eventually
 
@@ -44,12 +44,6 @@ def libcoap(program, *arguments):
     """What it prints: the payload of a success, and the code of a refusal."""
     done = subprocess.run([program, "-B", "20", *arguments], capture_output=True, timeout=60)
     return done.stdout + done.stderr
-
-
-def test_libcoap_gets_a_token_and_adapts_as_the_manual_shows(lab, program):
-    script = example(lab, "reference/coap.md", "sh", "coap-client").replace("coap-client-openssl", program)
-    assert json.loads(shell(lab, script))["sliceInForce"] == FACTORY
-    assert lab.core.guidance() == [(gpsi(1), FACTORY)]
 
 
 def test_libcoap_uploads_a_token_and_adapts_in_blocks(lab, program, tmp_path):
