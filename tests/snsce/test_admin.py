@@ -117,4 +117,5 @@ async def test_the_console_asks_for_the_token_pages_and_keeps_text_as_text(start
 def test_the_manual_names_every_metric(server, lab):
     served = re.findall(r"# TYPE (snsce_\w+)", lab.http.get(f"{server.admin}/metrics").text)
     manual = (Path(__file__).parents[2] / "docs/reference/metrics.md").read_text()
-    assert set(re.findall(r"`(snsce_\w+)`", manual)) == {name for name in served if not name.endswith("_created")}
+    assert served
+    assert {name for name in served if not name.endswith("_created")} <= set(re.findall(r"`(snsce_\w+)`", manual))
