@@ -202,3 +202,8 @@ def test_every_exemption_is_used():
 def test_no_guide_is_longer_than_600_words():
     lengths = {page.name: len(page.read_text().split()) for page in GUIDES if page.name != "README.md"}
     assert {name: words for name, words in lengths.items() if words > 600} == {}
+
+
+def test_the_nssfs_reference_shows_a_true_answer(runner, running_nssf):
+    [transcript] = [block for block in blocks(ROOT / "docs/reference/nssf.md") if block.language == "console"]
+    runner.follow(transcript)
