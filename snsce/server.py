@@ -12,7 +12,7 @@ from shared.reloading import Reloader, needing_a_restart
 from shared.running import SignalHandlers, background, forever, raise_file_limit
 from shared.store import Store
 from snsce import metrics
-from snsce.adaptation.changes import ChangeProcessor
+from snsce.adaptation.procedure import ChangeProcessor
 from snsce.adaptation.service import AdaptationService
 from snsce.admin.api import admin_app
 from snsce.http.api import api

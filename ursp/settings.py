@@ -167,7 +167,7 @@ class UrspSettings:
 class UrspFile(Network):
     """The network file as the URSP server reads it."""
 
-    ursp: Annotated[UrspSettings, "The URSP server: give amf and ues, or nrf."]
+    ursp: Annotated[UrspSettings, "The URSP server's section needs the keys amf and ues, or nrf."]
 
     def home_plmn(self, supi: str) -> Plmn | None:
         """The one of `plmns` that this IMSI starts with. An IMSI does not say how long its MNC is."""

@@ -6,7 +6,7 @@ import click
 
 from nssf.admin.decisions import utc_time
 from nssf.cli.definition import NSSF
-from nssf.services.deliveries import NotifiedSubscribers
+from nssf.services.delivery_reports import NotifiedSubscribers
 from nssf.services.load_reports import LoadAccepted, LoadRequest
 from nssf.services.switches import SwitchRequest, SwitchResult, Verb
 from nssf.services.targets import Kind

@@ -16,7 +16,7 @@ from nssf.selection.decision import (
     ServingSlice,
     SliceReason,
 )
-from nssf.selection.subscribed import SubscribedSlices
+from nssf.selection.ue_subscription import SubscribedSlices
 from nssf.snapshot.coverage import Nsag
 from nssf.wire.selection import AccessType, AllowedNssai, SelectionQuery, SliceInfoForUeCu, UeSliceInfo
 from shared.wire.identifiers import Snssai

@@ -62,7 +62,11 @@ def _procedure(shorthand: QueryShorthand, slices: Mapping[str, Slice]) -> dict[s
         roaming = "LOCAL_BREAKOUT" if shorthand.home else "NON_ROAMING"
         return {"slice-info-request-for-pdu-session": {"sNssai": session[0], "roamingIndication": roaming}}
     if not (requested or subscribed):
-        raise bad_input("MANDATORY_IE_MISSING", "/requested", "is missing; give it, or subscribed, session or a URL")
+        raise bad_input(
+            "MANDATORY_IE_MISSING",
+            "/requested",
+            "names no slice; give one, or a session or a URL",
+        )
     entries = [{"subscribedSnssai": snssai, "defaultIndication": snssai in defaults} for snssai in subscribed]
     lists = {"requestedNssai": requested, "subscribedNssai": entries}
     return {"slice-info-request-for-registration": {name: value for name, value in lists.items() if value}}

@@ -24,10 +24,10 @@ from nssf.peers.sbi import SbiClient
 from nssf.services.amf_status import AmfStatusService
 from nssf.services.authorization import NfAuthorizer
 from nssf.services.availability import AvailabilityService
+from nssf.services.notification_sender import NotificationSender
 from nssf.services.notifier import EventNotifier
 from nssf.services.recovery import RewindRecovery
 from nssf.services.self_healing import SelfHealer
-from nssf.services.sender import NotificationSender
 from nssf.settings import NssfFile
 from nssf.state.manager import StateManager
 from nssf.state.records import TABLES

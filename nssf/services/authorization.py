@@ -8,9 +8,9 @@ import msgspec
 from nssf.settings import NssfAuth, NssfFile
 from nssf.wire.common import SbiStruct
 from shared.http.client import HttpClient
-from shared.tokens.bearer import TokenValidator, bearer_token, insufficient_scope, invalid_token
 from shared.tokens.claims import claim_values
 from shared.tokens.keys import KeyRing
+from shared.tokens.validation import TokenValidator, bearer_token, insufficient_scope, invalid_token
 from shared.wire.identifiers import Plmn, Snssai
 from shared.wire.problem import Problem
 

@@ -15,8 +15,8 @@ from nssf.availability.events import STATUS, TOO_LARGE, acknowledged
 from nssf.availability.subscriptions import NssfEventSubscription
 from nssf.metrics import NssfMetrics
 from nssf.services.availability import end_subscription
+from nssf.services.notification_sender import DeliveryResult, NotificationSender
 from nssf.services.recovery import RewindRecovery
-from nssf.services.sender import DeliveryResult, NotificationSender
 from nssf.state.changes import SubscriberChanges
 from nssf.state.manager import StateManager
 from nssf.state.model import NssfState

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from nssf.availability.replacement import SliceReplacement
 from nssf.healing.congestion import subject
-from nssf.services.deliveries import NotifiedSubscribers, report_deliveries
+from nssf.services.delivery_reports import NotifiedSubscribers, report_deliveries
 from nssf.services.targets import Kind, SwitchTarget, find_target, slice_with_snssai
 from nssf.state.manager import StateManager
 from nssf.state.model import NssfState, Switch

@@ -118,6 +118,8 @@ class ServerProgram(Generic[File]):
 
     def load(self, path: Path, overrides: Sequence[Override]) -> LoadedFile[File]:
         """Reads the file. A store that would be made beside it goes to the state folder, if one is named."""
+        if not os.path.lexists(path):
+            raise ConfigError(f"{path}: there is no such file; name yours with -c or {self.variable('config')}")
         loaded = self.read(path, overrides)
         section, folder = getattr(loaded.file, self.name), os.environ.get(STATE_FOLDER_VARIABLE)
         store = section.store

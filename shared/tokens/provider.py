@@ -9,9 +9,9 @@ from shared.file.fields import Violation, parse_url
 from shared.http.client import HttpClient
 from shared.http.proxy import ProxiedClient, ProxyUrl
 from shared.settings import ClientTls, PathOrUrl, missing_files
-from shared.tokens.bearer import TokenValidator, invalid_token
 from shared.tokens.claims import CLIENT_CLAIMS, client_of, scopes_of
 from shared.tokens.keys import KeyRing, OpenIdIssuer
+from shared.tokens.validation import TokenValidator, invalid_token
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,7 @@ from collections.abc import AsyncGenerator, Iterator
 from shared.store import StoreUnavailable
 from shared.wire.problem import Problem, try_later
 from snsce import metrics
-from snsce.adaptation.changes import ChangeProcessor
+from snsce.adaptation.procedure import ChangeProcessor
 from snsce.adaptation.queue import Change
 from snsce.adaptation.watching import StatusWatchers
 from snsce.rules import admission

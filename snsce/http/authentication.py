@@ -5,8 +5,8 @@ import re
 from quart import request
 
 from shared.http.client import HttpClient
-from shared.tokens.bearer import bearer_token
 from shared.tokens.provider import IdentityProvider
+from shared.tokens.validation import bearer_token
 from shared.wire.destinations import parse_address
 from shared.wire.problem import Problem
 from snsce import metrics

@@ -185,4 +185,4 @@ class SnsceSettings:
 class SnsceFile(Network):
     """The network file as the SNSCE server reads it."""
 
-    snsce: Annotated[SnsceSettings, "The SNSCE server: give nef, auth and services."]
+    snsce: Annotated[SnsceSettings, "The SNSCE server's section needs the keys nef, auth and services."]

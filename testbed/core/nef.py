@@ -13,7 +13,7 @@ from joserfc.jwk import KeySet
 from quart import Blueprint, Response, request
 
 from shared.http.app import json_response, no_content, read_body
-from shared.tokens.bearer import bearer_token, insufficient_scope, invalid_token
+from shared.tokens.validation import bearer_token, insufficient_scope, invalid_token
 from shared.wire.decoding import convert, parse_json
 from shared.wire.problem import Problem
 from snsce.wire.geography import GeographicalArea

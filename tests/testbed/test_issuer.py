@@ -13,8 +13,8 @@ from shared.http.app import make_app
 from shared.http.client import HttpClient, Unreachable
 from shared.http.serve import listen, serving
 from shared.settings import Capacity
-from shared.tokens.bearer import TokenValidator
 from shared.tokens.keys import KeyRing
+from shared.tokens.validation import TokenValidator
 from shared.wire.problem import Problem
 from snsce.coap.ace.cose import TokenKey
 from testbed.issuer import Issuer

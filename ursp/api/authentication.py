@@ -1,8 +1,8 @@
 """Finds out which AF sent a request, from its access token (TS 33.501 clause 12.4)."""
 
 from shared.http.client import HttpClient
-from shared.tokens.bearer import bearer_token, insufficient_scope
 from shared.tokens.provider import IdentityProvider
+from shared.tokens.validation import bearer_token, insufficient_scope
 from shared.wire.problem import Problem
 from ursp.services.subscriptions import RequestingAf
 from ursp.settings import AfAuth

@@ -56,7 +56,7 @@ def test_only_live_explain_knows_the_state(nssf):
     ("words", "code", "message"),
     [
         (["explain", "--tai", "001-01-100", "--requested", "1"], 2, "000100 if it is hex, or 000064 if it is decimal"),
-        (["explain"], 2, "--requested: is missing"),
+        (["explain"], 2, "--requested: names no slice"),
         (["explain", "nf-type=AMF"], 1, "the NSSF would answer 400 MANDATORY_QUERY_PARAM_MISSING"),
         (["disable", "factroy"], 1, "did you mean factory (2-000001)?"),
         (["disable", "--instance", "factory"], 1, "no instance named 'factory'"),
