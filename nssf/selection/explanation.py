@@ -12,6 +12,7 @@ from nssf.selection.query import QueryReader
 from nssf.selection.reasons import reason, summary
 from nssf.selection.refusals import in_place_of_403
 from nssf.selection.selector import SliceSelector
+from nssf.selection.shorthand import ANY_AMF
 from nssf.settings import NssfFile
 from nssf.snapshot.hints import listed
 from nssf.snapshot.snapshot import Snapshot
@@ -125,7 +126,7 @@ def _notes(decision: Decision) -> list[str]:
     amf, home = decision.amf, decision.home_query
     notes = {
         "AMF set": amf and amf.set_id,
-        "candidate AMFs": amf and listed(amf.candidates),
+        "candidate AMFs": amf and listed("the AMF that asks" if each == ANY_AMF else each for each in amf.candidates),
         "configured NSSAI": ", ".join(str(entry.snssai) for entry in decision.configured),
         "target NSSAI": listed(decision.target),
         "NSAGs": listed(dict.fromkeys(nsag.id for nsag in decision.nsags)),

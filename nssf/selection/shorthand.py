@@ -16,7 +16,7 @@ from shared.model.network import Slice
 from shared.wire.identifiers import Plmn, Snssai, Tai
 from shared.wire.problem import bad_input
 
-_ANY_AMF = "00000000-0000-4000-8000-000000000000"
+ANY_AMF = "00000000-0000-4000-8000-000000000000"
 _FIRST_PARAMETER = re.compile(r"(nf-type|nf-id|tai|home-plmn-id|supported-features|slice-info-request[\w-]*)[=\[%]")
 
 
@@ -45,7 +45,7 @@ def query_string(shorthand: QueryShorthand, compat: CompatSettings, slices: Mapp
         "home-plmn-id": _parsed(shorthand, "home", Plmn),
     }
     plain = msgspec.to_builtins({name: value for name, value in values.items() if value is not None})
-    parameters = {"nf-type": "AMF", "nf-id": shorthand.amf or _ANY_AMF}
+    parameters = {"nf-type": "AMF", "nf-id": shorthand.amf or ANY_AMF}
     for name, value in plain.items():
         parameters[name] = msgspec.json.encode(decimal_ids.to_decimal(value, compat.in_decimal)).decode()
     if shorthand.target:

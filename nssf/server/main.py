@@ -78,7 +78,9 @@ async def run(reloader: Reloader[NssfFile]) -> None:
             following = forever("following the web console", functools.partial(effective.follow_webui, webui_client))
             await stack.enter_async_context(background(following))
         url = settings.listen.url(secure=bool(settings.server_tls))
-        logger.info("serving at %s", url, extra={"fields": {"engine": settings.engine, "workers": settings.workers}})
+        network = {"plmns": ",".join(map(str, effective.file.plmns)), "slices": len(effective.file.slices)}
+        process = {"store": worker.manager.store.name, "engine": settings.engine, "workers": settings.workers}
+        logger.info("serving at %s", url, extra={"fields": network | process})
         await reloader.until_stopped(signals, functools.partial(_reload, effective))
         logger.info("stopping")
 

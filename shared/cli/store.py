@@ -30,7 +30,7 @@ def backup_command(server: ServerProgram[Any]) -> click.Command:
         store = _store_of(server, path, overrides, file)
         if file.exists() and not force:
             raise Failure(f"{file} exists; name another file, or add --force")
-        click.echo(f"wrote {asyncio.run(back_up(server.name, store, file))} records to {file}")
+        click.echo(f"wrote {_records(asyncio.run(back_up(server.name, store, file)))} to {file}")
 
     return backup
 
@@ -53,7 +53,7 @@ def restore_command(server: ServerProgram[Any]) -> click.Command:
         count, moved_to = asyncio.run(restore(server.name, file, _store_of(server, path, overrides, file)))
         if moved_to:
             click.echo(f"the store was damaged, and has been moved to {moved_to}")
-        click.echo(f"restored {count} records from {file}")
+        click.echo(f"restored {_records(count)} from {file}")
 
     return restore_backup
 
@@ -68,7 +68,11 @@ def copy_store_command(source: Path | str, target: Path | str) -> None:
     Example arguments:
       state.db postgresql://slices@db.example/slices
     """
-    click.echo(f"copied {asyncio.run(copy_store(source, target))} records")
+    click.echo(f"copied {_records(asyncio.run(copy_store(source, target)))}")
+
+
+def _records(count: int) -> str:
+    return "1 record" if count == 1 else f"{count} records"
 
 
 def _store_of(server: ServerProgram[Any], path: Path, overrides: list[Override], backup: Path) -> Path | str:

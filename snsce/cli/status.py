@@ -45,7 +45,7 @@ def _lines(found: Overview) -> Iterator[str]:
         )
         for each in found.services
     ]
-    yield from table(("SERVICE", "SLICES", "CONFIGURATIONS", "UES GUIDED", "AT THE NEF", "REFUSED"), services)
+    yield from table(("SERVICE", "SLICES", "CONFIGURATIONS", "UES", "NEF SUBSCRIPTIONS", "NEF REFUSALS"), services)
 
 
 def _state(entry: SliceStateView) -> str:

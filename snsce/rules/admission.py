@@ -106,7 +106,7 @@ def _check_ues(rights: Rights, ues: Sequence[TargetUe], member: str) -> None:
         raise too_large(f"{member}: has more than the limit of {MAX_UES:,} UEs")
     # One answer for a UE that is unknown and one that is another's, so that a device cannot probe for names.
     refused = [
-        (f"{member}/{index}", f"the sender may not adapt {str(ue)!r}")
+        (f"{member}/{index}", f"the sender may not adapt {str(ue)!r}, or the service has no such UE")
         for index, ue in enumerate(ues)
         if not (rights.service.gpsi_of(ue) and rights.has_ue(ue))
     ]
