@@ -7,6 +7,7 @@ from urllib.parse import parse_qsl, unquote
 from shared.store.database import StoreUnavailable
 
 _HOST = re.compile(r"(?:\[(?P<ipv6>[^]]+)\]|(?P<name>[^:\[\]]*))(?::(?P<port>[0-9]{0,5}))?")
+_STRAY_HOST = re.compile("@.*[:/]")  # an @ alone may be a part of the database's name
 
 
 class PostgresUrl(NamedTuple):
@@ -28,7 +29,8 @@ def parse_postgres_url(url: str) -> PostgresUrl:
         found = [match for match in matches if match]
         pairs = parse_qsl(query.rstrip("&"), keep_blank_values=True, strict_parsing=True)
         # A password with a bare / or ? puts a part of itself where a port, the database or a parameter should be.
-        if len(found) < len(matches) or "@" in database or any("@" in key for key, _ in pairs) or "%00" in url:
+        has_stray_host = _STRAY_HOST.search(database) or any("@" in key for key, _ in pairs)
+        if len(found) < len(matches) or has_stray_host or "%00" in url:
             raise ValueError
     except ValueError:
         raise StoreUnavailable(

@@ -146,6 +146,7 @@ async def test_libpq_parameters_and_a_silent_first_host(postgres, postgres_url):
             {"user": "u", "password": "p@s+", "host": "::1,b", "port": "5,", "dbname": "d"},
         ),
         ("postgres://h?user=a@b&password=p#q", "postgres://h/", {"host": "h", "user": "a@b", "password": "p#q"}),
+        ("postgresql://u@h/d@e", "postgresql://h/d@e", {"host": "h", "user": "u", "dbname": "d@e"}),
         ("postgresql:///?host=/run/pg&database=d", "postgresql:///run/pg/d", {"host": "/run/pg", "dbname": "d"}),
         (
             "postgresql://%2Frun%2Fpg/d?ssl=true",
