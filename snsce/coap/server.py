@@ -24,7 +24,7 @@ async def serving_coap(settings: CoapSettings, adaptations: AdaptationService) -
     """Serves while the block runs; then lets requests finish. A port that is taken raises a Failure."""
     caps = settings.caps
     authorizer = Authorizer(settings.ace, caps)
-    router = CoapRouter(authorizer, adaptations, caps)
+    router = CoapRouter(authorizer, adaptations, caps, echo=settings.echo)
     metrics.COAP_OBSERVATIONS.set_function(lambda: len(router.observations))
     metrics.OSCORE_CONTEXTS.set_function(authorizer.contexts.count_in_use)
     metrics.PENDING_TOKENS.labels("oscore").set_function(authorizer.contexts.count_unused)

@@ -68,6 +68,11 @@ class CoapSettings:
     listen: Annotated[Listen, "The UDP address for coap://, with OSCORE."] = Address("127.0.0.1", 5683)  # noqa: RUF009
     dtls: Annotated[Listen | None, "The UDP address for coaps://. Absent: no DTLS."] = None
     ace: Annotated[AceSettings, "Whose tokens are accepted: give as_uri and key."]
+    echo: Annotated[
+        bool,
+        "Verify a client's address with Echo before sending it a large answer. Turn it off only for clients that do "
+        "not answer Echo, on a network where addresses cannot be forged.",
+    ] = True
     caps: CoapCaps = field(default_factory=CoapCaps)
 
     def violations(self) -> Iterator[Violation]:

@@ -262,12 +262,12 @@ class Recorder:
 
 
 @contextlib.asynccontextmanager
-async def front(**caps):
+async def front(*, echo=True, **caps):
     """Gives Devices, with the Recorder behind the front as `service`."""
     devices = Devices(Issuer(), free_address(), free_address())
     devices.service = Recorder()
     ace = AceSettings(as_uri=AS_URI, key=devices.issuer.ace_key)
-    settings = CoapSettings(listen=devices.udp, dtls=devices.dtls, ace=ace, caps=CoapCaps(**caps))
+    settings = CoapSettings(listen=devices.udp, dtls=devices.dtls, ace=ace, echo=echo, caps=CoapCaps(**caps))
     loop, crashes = asyncio.get_running_loop(), []
     loop.set_exception_handler(lambda _, context: crashes.append(context))
     async with contextlib.AsyncExitStack() as devices.server:

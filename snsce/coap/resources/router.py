@@ -39,9 +39,9 @@ _AUTHZ_INFO, _DISCOVERY = ("authz-info",), (".well-known", "core")
 class CoapRouter:
     """Authenticates each request, and routes it to a resource that its sender may use."""
 
-    def __init__(self, authorizer: Authorizer, adaptations: AdaptationService, caps: CoapCaps) -> None:
+    def __init__(self, authorizer: Authorizer, adaptations: AdaptationService, caps: CoapCaps, *, echo: bool) -> None:
         self._authorizer = authorizer
-        self._addresses = AddressVerifier(caps.contexts)
+        self._addresses = AddressVerifier(caps.contexts, enabled=echo)
         # Apart, so that unauthorised transfers cannot push out those of authorised senders.
         self._blocks = BlockwiseServer(MAX_BODY, _MEMORY)
         self._open_blocks = BlockwiseServer(MAX_BODY_UNAUTHORISED, _MEMORY_UNAUTHORISED)

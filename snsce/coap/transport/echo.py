@@ -23,7 +23,8 @@ def size_of(message: Message) -> int:
 class AddressVerifier:
     """Remembers the addresses that have returned an Echo value. Asking for one keeps no state."""
 
-    def __init__(self, capacity: int) -> None:
+    def __init__(self, capacity: int, *, enabled: bool) -> None:
+        self._enabled = enabled
         self._key = secrets.token_bytes(32)
         self._verified: TtlCache[bool] = TtlCache(capacity, _VERIFIED_SECONDS)
 
@@ -31,7 +32,7 @@ class AddressVerifier:
         """How many bytes the answer may have without its token, or None if the request's address is verified."""
         if echo and any(hmac.compare_digest(echo, self._echo(request, age)) for age in (0, 1)):
             self._verified.put(request.remote, True)
-        if self._verified.get(request.remote):
+        if not self._enabled or self._verified.get(request.remote):
             return None
         return _FACTOR * (size_of(request) + _LOWER_HEADERS) - _LOWER_HEADERS - len(request.token)
 

@@ -41,6 +41,13 @@ async def test_a_large_status_needs_echo_once_for_each_address(devices):
     assert (await moved.ask_once(get(echo=challenge.opt.echo))).code is Code.UNAUTHORIZED
 
 
+async def test_with_echo_turned_off_a_large_status_comes_at_once():
+    async with front(echo=False) as devices:
+        devices.service.set(25)
+        answer = await (await devices.oscore()).ask_once(get())
+        assert len(cbor2.loads(answer.payload)["ues"]) == 25
+
+
 async def test_no_size_of_status_passes_the_bound(devices):
     device, codes = bounded(await devices.oscore()), set()
     for count in range(40):
