@@ -1,5 +1,6 @@
 """The part of the ServiceParameter API (TS 29.522 clause 5.11) that guidance for URSP uses."""
 
+import functools
 import hashlib
 import re
 from typing import Annotated, Any
@@ -90,7 +91,12 @@ class ServiceParameters(_NefType, frozen=True):
 
     def normalised_digest(self) -> str:
         """A digest that ignores what a NEF may normalise: case, order, precedence and empty members."""
-        return _hash(_normalised(msgspec.to_builtins(self.ursp_guidance)))
+        return _normalised_digest(msgspec.json.encode(self.ursp_guidance))
+
+
+@functools.lru_cache(16)  # the UEs of one configuration have the same guidance
+def _normalised_digest(guidance: bytes) -> str:
+    return _hash(_normalised(msgspec.json.decode(guidance)))
 
 
 def _hash(value: object) -> str:
