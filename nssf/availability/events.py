@@ -8,7 +8,7 @@ notification that may or may not have arrived is followed by another.
 """
 
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from datetime import UTC, datetime
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -63,6 +63,7 @@ class EventComparer:
         self._plan = snapshot.plan
         self._sources = sources
         self._statuses: dict[StatusScope, tuple[bytes, str]] = {}
+        self._pending: dict[Hashable, PendingNotification] = {}
 
     def status(self, subscription: NssfEventSubscription) -> tuple[bytes, str]:
         """The data and its digest. Raises a Problem if it is too large to send."""
@@ -93,6 +94,25 @@ class EventComparer:
         return in_doubt({}, facts)
 
     def pending(self, subscription: NssfEventSubscription, notified: Facts) -> PendingNotification:
+        """Subscribers that ask for the same and were told the same share one result, so it must not be changed."""
+        key = (self._interests(subscription), *notified.items())
+        if (known := self._pending.get(key)) is None:
+            known = self._pending[key] = self._compare(subscription, notified)
+        return known
+
+    def _interests(self, subscription: NssfEventSubscription) -> Hashable:
+        """All that `_compare` reads of a subscription."""
+        info = subscription.replacement
+        return (
+            status_scope(self._snapshot, subscription),
+            subscription.features,
+            info and (info.snssai_to_subscribe, info.plmn_id),
+            subscription.instances,
+            subscription.nf_type,
+            subscription.validity,
+        )
+
+    def _compare(self, subscription: NssfEventSubscription, notified: Facts) -> PendingNotification:
         facts: Facts = {}
         body: dict[str, Any] = {}
         error = ""

@@ -1,5 +1,6 @@
 """Where a request may be sent. A subscriber or a redirect must not be able to aim a server at a metadata service."""
 
+import functools
 import ipaddress
 import re
 from collections.abc import Sequence
@@ -8,6 +9,7 @@ from urllib.parse import urlsplit
 Allowed = ipaddress.IPv4Network | ipaddress.IPv6Network | str
 IpAddress = ipaddress.IPv4Address | ipaddress.IPv6Address
 _MAX_URI = 2048
+_PRINTABLE = re.compile(r"[!-\[\]-~]+")
 _NAME = r"[a-z0-9_-]{1,63}(\.[a-z0-9_-]{1,63})*\.?"
 # Resolvers read 2852039166 and 0xa9.254.43518 as addresses.
 _ENDS_IN_A_NUMBER = r"(.*\.)?([0-9]+|0x[0-9a-f]*)\.?"
@@ -33,7 +35,7 @@ def why_forbidden(
         return "is not a valid URI"
     if parts.scheme not in ("http", "https") or not host or port == 0:
         return "must be an absolute http or https URI"
-    if len(uri) > _MAX_URI or not re.fullmatch(r"[!-\[\]-~]+", uri) or "@" in parts.netloc:
+    if len(uri) > _MAX_URI or not _PRINTABLE.fullmatch(uri) or "@" in parts.netloc:
         return f"must be at most {_MAX_URI} printable ASCII characters, with no user name"
     literal = parse_address(host)
     if literal is None and (not re.fullmatch(_NAME, host) or re.fullmatch(_ENDS_IN_A_NUMBER, host)):
@@ -46,6 +48,7 @@ def why_forbidden(
     return None
 
 
+@functools.lru_cache(1024)
 def parse_address(host: str) -> IpAddress | None:
     try:
         address = ipaddress.ip_address(host)
