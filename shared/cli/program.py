@@ -1,5 +1,6 @@
 """The top-level command, and its handling of errors."""
 
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,6 +15,11 @@ File = TypeVar("File")
 
 class _Commands(click.Group):
     """Prints a Failure as a message, with no traceback."""
+
+    def add_command(self, command: click.Command, name: str | None = None) -> None:
+        # Without this, the list of commands cuts each summary at the width of the terminal.
+        command.short_help = command.get_short_help_str(limit=sys.maxsize)
+        super().add_command(command, name)
 
     def invoke(self, context: click.Context) -> Any:
         try:

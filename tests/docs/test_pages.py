@@ -2,6 +2,7 @@
 
 import re
 
+import click
 import pytest
 import yaml
 
@@ -96,6 +97,13 @@ def test_every_command_and_flag_exists():
             command = command.commands[words.pop(0)]
         flags = {flag for parameter in command.params for flag in parameter.opts} | {"--help"}
         assert set(re.findall(r"(?<![\w-])--?[a-z][a-z0-9-]*", rest)) <= flags, f"{program} {rest}"
+
+
+@pytest.mark.parametrize("program", PROGRAMS.values(), ids=PROGRAMS)
+def test_no_summary_of_a_command_is_cut_short(program):
+    listing = program.get_help(click.Context(program, terminal_width=60)).partition("Commands:")[2]
+    assert listing
+    assert "..." not in listing
 
 
 def test_every_variable_of_a_server_exists():
