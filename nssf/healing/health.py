@@ -9,6 +9,7 @@ from nssf.settings import SelfHealingSettings
 # An instance that fails again soon after its return must stay healthy twice as long as the last time, up to a limit.
 _SOON_SECONDS = 300
 _MAX_DOUBLINGS = 5
+_HAND_OVER_SECONDS = 30
 
 
 class HealthCheck(NamedTuple):
@@ -63,6 +64,12 @@ class HealthTracker:
         for key in keys:
             history = self._histories[key]
             history.failures, history.healthy_since, history.ignored_until = 0, None, until
+
+
+def hand_over_after(settings: SelfHealingSettings) -> float:
+    """For how many seconds all instances may look dead before another replica is let try."""
+    # A new leader counts `recover_after` from the start, so a shorter term would never see a congestion end.
+    return max(_HAND_OVER_SECONDS, 2 * settings.recover_after) + settings.interval
 
 
 def _reason(settings: SelfHealingSettings, history: _History, check: HealthCheck, before: str, now: float) -> str:
