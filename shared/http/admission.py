@@ -1,6 +1,6 @@
 """The middleware in front of Quart: health probes, load shedding and the limits on size and time.
 
-Quart gets a body that has fully arrived and is never told of a disconnect, so a handler is never
+Quart gets a body that has fully arrived and is told of no disconnect before it has answered, so a handler is never
 cancelled halfway through a change.
 """
 
@@ -87,7 +87,8 @@ class AdmissionMiddleware:
         try:
             await self._read(scope, body)
             scope = scope | {"path": _escaped_path(scope), "query_string": _ascii(scope["query_string"])}
-            await self._app(scope, body.replay, send)  # type: ignore[arg-type]
+            exchange = _BufferedExchange(body.take(), send)
+            await self._app(scope, exchange.receive, exchange.send)  # type: ignore[arg-type]
         finally:
             self.shedder.in_progress -= 1
             self._buffered -= body.size
@@ -149,11 +150,34 @@ class _Body:
                 while not self.complete:
                     await asyncio.wait_for(self.read_more(), _READ_TIMEOUT)
 
-    async def replay(self) -> Message:
+    def take(self) -> bytearray | None:
+        content, self._content = self._content, None
+        return content
+
+
+class _BufferedExchange:
+    """Gives Quart the whole body, and a disconnect after the answer. Quart 0.23 does not return before that."""
+
+    def __init__(self, content: bytearray | None, send: Send) -> None:
+        self._content = content
+        self._send = send
+        self._ended = asyncio.Event()
+
+    async def receive(self) -> Message:
         if self._content is None:
-            await asyncio.Future()  # Quart cancels this wait once it has answered
+            await self._ended.wait()
+            return {"type": "http.disconnect"}
         content, self._content = self._content, None
         return {"type": "http.request", "body": content}
+
+    async def send(self, message: Message) -> None:
+        try:
+            await self._send(message)
+        except asyncio.CancelledError:  # Quart has given up on a client that does not read
+            self._ended.set()
+            raise
+        if message["type"] == "http.response.body" and not message.get("more_body"):
+            self._ended.set()
 
 
 def check_query_length(query: bytes) -> None:

@@ -126,6 +126,29 @@ async def test_past_capacity_the_urgent_are_shed_last(engine):
     assert urgent.status_code == 200
 
 
+async def test_a_request_ends_with_its_answer(engine):
+    async with Server(engine, Capacity(concurrent=2)).running() as server, httpx.AsyncClient() as client:
+        for _ in range(5):
+            assert (await client.post(f"{server.url}/orders/a", json={"slices": []})).status_code == 200
+            await eventually(lambda: not server.admission.shedder.in_progress)
+
+
+async def test_a_request_ends_when_its_client_does_not_take_the_answer():
+    app = make_app("test")
+    app.config["RESPONSE_TIMEOUT"] = 0.01
+    admission = AdmissionMiddleware(app)
+    scope = {"type": "http", "http_version": "2", "scheme": "http", "method": "GET", "headers": []}
+
+    async def receive():
+        return {"type": "http.request"}
+
+    async with asyncio.timeout(PATIENCE):
+        await admission(
+            scope | {"path": "/", "raw_path": b"/", "query_string": b""}, receive, lambda _: asyncio.Future()
+        )
+    assert not admission.shedder.in_progress
+
+
 async def test_stopping_lets_a_request_finish(engine):
     server = Server(engine)
     async with HttpClient("test", http2=True) as client:
