@@ -22,7 +22,7 @@ from nssf.wire.nf_profile import HEARTBEAT_SECONDS, nf_profile
 from shared.errors import Failure
 from shared.file.fields import parse_root
 from shared.http.app import JSON_PATCH
-from shared.http.client import describe
+from shared.http.client import Unreachable, describe
 from shared.logs import RateLimitedLogger
 from shared.running import background, forever, wait_for_event
 
@@ -73,6 +73,7 @@ class NrfRegistration:
         self._url = f"{root}{NRF_MANAGEMENT_PATH}/{sbi.instance_id}"
         self._subscriptions = f"{root}/nnrf-nfm/v1/subscriptions"
         self._registered: NssfFile | None = None  # the file that the NRF's profile was made from
+        self._is_in_doubt = False  # a registration was sent, and no answer has come
         self._period: float = HEARTBEAT_SECONDS
         self._subscription = ""
         self._subscribe_at: float | None = None
@@ -113,7 +114,7 @@ class NrfRegistration:
                 _failures.log(f"the NRF at {self.location} will not tell of AMFs that are gone: {error}")
 
     async def deregister(self) -> None:
-        if self._registered is None:
+        if self._registered is None and not self._is_in_doubt:
             return
         try:
             async with asyncio.timeout(_DEREGISTER_SECONDS):
@@ -138,7 +139,7 @@ class NrfRegistration:
         root, as_url = await self._own_address.root(self.root), file.nssf.compat.url_in_profile or self._is_free5gc
         address = await self._own_address.address(root, self.root, resolve=not as_url)
         profile = nf_profile(file, self._sbi.instance_id, root, address, as_url=as_url)
-        response = _expect_success(await self._sbi.call("PUT", self._url, NRF_MANAGEMENT, body=profile))
+        response = _expect_success(await self._put(profile))
         self._read_timer(response)
         self._read_oauth2(response)
         self._note_root(response)
@@ -148,6 +149,16 @@ class NrfRegistration:
         self._registered = file
         if self._is_free5gc and "fqdn" in profile:
             await self._register(file)  # free5GC's AMF would take the name for a whole URL
+
+    async def _put(self, profile: object) -> httpx.Response:
+        was_in_doubt, self._is_in_doubt = self._is_in_doubt, True
+        try:
+            response = await self._sbi.call("PUT", self._url, NRF_MANAGEMENT, body=profile)
+        except Unreachable as error:
+            self._is_in_doubt = was_in_doubt or error.sent
+            raise
+        self._is_in_doubt = False
+        return response
 
     def _read_timer(self, response: httpx.Response) -> None:
         granted = _read(response, _Registered)

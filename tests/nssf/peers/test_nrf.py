@@ -135,6 +135,20 @@ async def test_the_nrf_that_the_scp_found_is_named(tmp_path, peer):
         assert f"NRF: registered (at {location})" in run("nssf", "status", "-c", nssf.path).stdout
 
 
+async def test_a_registration_that_is_unanswered_at_the_stop_is_ended(tmp_path, peer):
+    nrf = Nrf()
+
+    async def answer(seen):
+        result = nrf(seen)
+        await peer.stall(until=lambda: seen.method != "PUT")
+        return result
+
+    peer.answer = answer
+    with Nssf(tmp_path, nrf=peer.url):
+        await eventually(lambda: nrf.profiles)
+    assert nrf.profiles == {}
+
+
 async def test_several_nrfs(tmp_path, peer):
     """TS 29.510 clause 5.2.2.2.2 with each, and TS 29.500 clause 6.4.2.1 when one fails."""
     peer.answer = first = Nrf(oauth=True)
