@@ -33,9 +33,14 @@ def _run(reloader: Reloader[SnsceFile]) -> None:
     uvloop.run(serve(reloader))
 
 
+def _summary(file: SnsceFile) -> str:
+    counts = {"slice": len(file.slices), "service": len(file.snsce.services)}
+    return ", ".join(f"{count} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
+
+
 for command in (
     serve_command(SNSCE, _run),
-    check_command(SNSCE, lambda file: f"{len(file.slices)} slices, {len(file.snsce.services)} services"),
+    check_command(SNSCE, _summary),
     init_command(SNSCE, resources.files(__package__) / "starter.yaml"),
     schema_command(SNSCE, SnsceFile),
     reload_command(SNSCE),

@@ -88,7 +88,7 @@ def test_the_commands(server, tmp_path):
 def test_init_writes_a_valid_file(tmp_path):
     assert run("snsce", "init", cwd=tmp_path).returncode == 0
     checked = run("snsce", "check", cwd=tmp_path)
-    assert (checked.stdout, checked.stderr) == ("network.yaml: ok (2 slices, 1 services)\n", "")
+    assert (checked.stdout, checked.stderr) == ("network.yaml: ok (2 slices, 1 service)\n", "")
 
 
 @pytest.mark.parametrize(
