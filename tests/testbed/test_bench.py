@@ -24,6 +24,12 @@ def test_a_part_runs_to_its_ratios():
     assert len(re.findall(r"/ fixed answer +\d+\.\d\d\n", done.stdout)) == 2
 
 
+def test_the_soak_runs_with_no_warning():
+    done = run("testbed", "bench", "soak", "--seconds", "1")
+    assert done.returncode == 0, done.stderr
+    assert re.search(r"adaptations over DTLS +[1-9]", done.stdout)
+
+
 @pytest.mark.parametrize("wrong", [(403, RIGHT[1]), (200, {})])
 @pytest.mark.parametrize("at", [1, 100])
 def test_one_wrong_answer_spoils_a_run(tmp_path, at, wrong):
