@@ -1,4 +1,4 @@
-"""How commands print JSON and tables."""
+"""How commands print JSON, tables and counts."""
 
 from collections.abc import Iterator, Sequence
 
@@ -10,6 +10,10 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON."
 
 def pretty(value: object) -> str:
     return msgspec.json.format(msgspec.json.encode(value)).decode()
+
+
+def plural(noun: str, count: int) -> str:
+    return noun if count == 1 else f"{noun}s"
 
 
 def table(head: Sequence[str], rows: Sequence[Sequence[str]]) -> Iterator[str]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from shared.cli.output import plural
 from shared.cli.program import parsed_by
 from shared.cli.server import ServerProgram
 from shared.errors import Failure
@@ -72,7 +73,7 @@ def copy_store_command(source: Path | str, target: Path | str) -> None:
 
 
 def _records(count: int) -> str:
-    return "1 record" if count == 1 else f"{count} records"
+    return f"{count} {plural('record', count)}"
 
 
 def _store_of(server: ServerProgram[Any], path: Path, overrides: list[Override], backup: Path) -> Path | str:

@@ -6,6 +6,7 @@ import uvloop
 
 from shared.cli.admin import health_command, reload_command
 from shared.cli.files import check_command, init_command, schema_command
+from shared.cli.output import plural
 from shared.cli.program import program
 from shared.cli.server import serve_command
 from shared.cli.store import backup_command, copy_store_command, restore_command
@@ -34,8 +35,8 @@ def _run(reloader: Reloader[SnsceFile]) -> None:
 
 
 def _summary(file: SnsceFile) -> str:
-    counts = {"slice": len(file.slices), "service": len(file.snsce.services)}
-    return ", ".join(f"{count} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
+    slices, services = len(file.slices), len(file.snsce.services)
+    return f"{slices} {plural('slice', slices)}, {services} {plural('service', services)}"
 
 
 for command in (

@@ -8,7 +8,7 @@ from urllib.parse import quote, urlencode
 import click
 
 from shared.cli.admin import AdminClient, admin_options
-from shared.cli.output import json_option, pretty, table
+from shared.cli.output import json_option, plural, pretty, table
 from shared.cli.program import parsed_by
 from shared.errors import Failure
 from shared.wire.decoding import MAX_BODY
@@ -213,7 +213,7 @@ def _change(admin: AdminClient, service: str, change: FleetChange) -> None:
         (done.groups_changed, "group", "changed"),
         (done.groups_removed, "group", "removed"),
     )
-    parts = [f"{verb} {count:,} {noun}{'s' * (count > 1)}" for count, noun, verb in counts if count]
+    parts = [f"{verb} {count:,} {plural(noun, count)}" for count, noun, verb in counts if count]
     click.echo(f"{service}: {', '.join(parts) or 'nothing to change'}")
 
 

@@ -14,7 +14,7 @@ import click
 
 from shared.cli.admin import AdminClient
 from shared.cli.endpoints import ServerEndpoints
-from shared.cli.output import json_option, pretty, printable
+from shared.cli.output import json_option, plural, pretty, printable
 from shared.errors import Failure
 from shared.file.overrides import Override
 from shared.loading import ConfigError
@@ -88,7 +88,7 @@ def resend(path: Path, overrides: list[Override], device: str | None) -> None:
     count = _from_server_or_store(
         path, overrides, lambda admin: admin.call("POST", "resend", int, {"device": device}), write
     )
-    click.echo(f"{count:,} {'device' if count == 1 else 'devices'} will be sent all rules again")
+    click.echo(f"{count:,} {plural('device', count)} will be sent all rules again")
 
 
 def _from_server_or_store(
