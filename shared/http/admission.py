@@ -1,6 +1,6 @@
 """The middleware in front of Quart: health probes, load shedding and the limits on size and time.
 
-Quart gets a body that has fully arrived and is told of no disconnect before it has answered, so a handler is never
+Quart gets a body that has fully arrived and hears of a disconnect only after it has answered, so a handler is never
 cancelled halfway through a change.
 """
 
@@ -87,7 +87,7 @@ class AdmissionMiddleware:
         try:
             await self._read(scope, body)
             scope = scope | {"path": _escaped_path(scope), "query_string": _ascii(scope["query_string"])}
-            exchange = _BufferedExchange(body.take(), send)
+            exchange = _BufferedExchange(body, send)
             await self._app(scope, exchange.receive, exchange.send)  # type: ignore[arg-type]
         finally:
             self.shedder.in_progress -= 1
@@ -151,23 +151,23 @@ class _Body:
                     await asyncio.wait_for(self.read_more(), _READ_TIMEOUT)
 
     def take(self) -> bytearray | None:
+        """The content the first time, and None after that."""
         content, self._content = self._content, None
         return content
 
 
 class _BufferedExchange:
-    """Gives Quart the whole body, and a disconnect after the answer. Quart 0.23 does not return before that."""
+    """Gives Quart the whole body, then a disconnect after the answer. Without one, Quart 0.23 never returns."""
 
-    def __init__(self, content: bytearray | None, send: Send) -> None:
-        self._content = content
+    def __init__(self, body: _Body, send: Send) -> None:
+        self._body = body
         self._send = send
         self._ended = asyncio.Event()
 
     async def receive(self) -> Message:
-        if self._content is None:
+        if (content := self._body.take()) is None:
             await self._ended.wait()
             return {"type": "http.disconnect"}
-        content, self._content = self._content, None
         return {"type": "http.request", "body": content}
 
     async def send(self, message: Message) -> None:
