@@ -62,7 +62,7 @@ class NotificationSender:
 
     @contextlib.asynccontextmanager
     async def _slot(self, host: str) -> AsyncIterator[None]:
-        slots = self._slots.get(host) or self._slots.setdefault(host, asyncio.Semaphore(_AT_ONCE_PER_HOST))
+        slots = self._slots.setdefault(host, asyncio.Semaphore(_AT_ONCE_PER_HOST))
         await slots.acquire()
         held = [slots]
 
