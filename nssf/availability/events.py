@@ -94,13 +94,13 @@ class EventComparer:
         return in_doubt({}, facts)
 
     def pending(self, subscription: NssfEventSubscription, notified: Facts) -> PendingNotification:
-        """Subscribers that ask for the same and were told the same share one result, so it must not be changed."""
-        key = (self._interests(subscription), *notified.items())
+        """Do not modify the result: subscribers with the same events and the same notified facts share it."""
+        key = (self._cache_key(subscription), *notified.items())
         if (known := self._pending.get(key)) is None:
             known = self._pending[key] = self._compare(subscription, notified)
         return known
 
-    def _interests(self, subscription: NssfEventSubscription) -> Hashable:
+    def _cache_key(self, subscription: NssfEventSubscription) -> Hashable:
         """All that `_compare` reads of a subscription."""
         info = subscription.replacement
         return (

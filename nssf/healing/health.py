@@ -9,7 +9,7 @@ from nssf.settings import SelfHealingSettings
 # An instance that fails again soon after its return must stay healthy twice as long as the last time, up to a limit.
 _SOON_SECONDS = 300
 _MAX_DOUBLINGS = 5
-_HAND_OVER_SECONDS = 30
+_STEP_DOWN_SECONDS = 30
 
 
 class HealthCheck(NamedTuple):
@@ -66,10 +66,10 @@ class HealthTracker:
             history.failures, history.healthy_since, history.ignored_until = 0, None, until
 
 
-def hand_over_after(settings: SelfHealingSettings) -> float:
-    """For how many seconds all instances may look dead before another replica is let try."""
+def step_down_after(settings: SelfHealingSettings) -> float:
+    """The seconds for which every instance may look dead before the leader steps down, so that another can try."""
     # A new leader counts `recover_after` from the start, so a shorter term would never see a congestion end.
-    return max(_HAND_OVER_SECONDS, 2 * settings.recover_after) + settings.interval
+    return max(_STEP_DOWN_SECONDS, 2 * settings.recover_after) + settings.interval
 
 
 def _reason(settings: SelfHealingSettings, history: _History, check: HealthCheck, before: str, now: float) -> str:

@@ -68,7 +68,7 @@ class Worker:
         self.load_control.enabled = self.sbi.obeys_overload = file.nssf.load_control
         logs.configure(file.nssf.log)
 
-    async def hand_over(self) -> None:
+    async def redirect_to_nf_set(self) -> None:
         """Before we stop, redirects consumers to the rest of our NF set for a while, since they cache our address."""
         settings = self.manager.state.file.nssf
         if not (settings.nf_set and settings.drain_time and self.sbi.nrfs):
@@ -134,4 +134,4 @@ async def running_worker(file: NssfFile, instance_id: str, listener: socket.sock
             yield (
                 worker := Worker(manager, metrics, availability, sbi, own_address, authorizer, admission, load_control)
             )
-            await worker.hand_over()
+            await worker.redirect_to_nf_set()

@@ -12,7 +12,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from nssf.healing.congestion import CongestionTracker, slice_load, subject
-from nssf.healing.health import HealthCheck, HealthDecision, HealthTracker, hand_over_after
+from nssf.healing.health import HealthCheck, HealthDecision, HealthTracker, step_down_after
 from nssf.peers.nwdaf import fetch_loads
 from nssf.peers.sbi import SbiClient
 from nssf.peers.smf_search import SmfSearcher
@@ -74,7 +74,7 @@ class SelfHealer:
         """Returns True at a reload, and False once all have looked dead for long, so that another replica can try."""
         last_healthy = time.monotonic()
         async with contextlib.aclosing(SmfSearcher(self._sbi, self._manager.state.snapshot.plan, settings)) as searcher:
-            while (began := time.monotonic()) < last_healthy + hand_over_after(settings):
+            while (began := time.monotonic()) < last_healthy + step_down_after(settings):
                 checks, warnings = await searcher.check()
                 if self._manager.state.file is not file:
                     return True

@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 Allowed = ipaddress.IPv4Network | ipaddress.IPv6Network | str
 IpAddress = ipaddress.IPv4Address | ipaddress.IPv6Address
 _MAX_URI = 2048
-_PRINTABLE = re.compile(r"[!-\[\]-~]+")
+_PRINTABLE = re.compile(r"[!-\[\]-~]+")  # ASCII, but for the space and the backslash
 _NAME = r"[a-z0-9_-]{1,63}(\.[a-z0-9_-]{1,63})*\.?"
 # Resolvers read 2852039166 and 0xa9.254.43518 as addresses.
 _ENDS_IN_A_NUMBER = r"(.*\.)?([0-9]+|0x[0-9a-f]*)\.?"

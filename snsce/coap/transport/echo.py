@@ -29,7 +29,7 @@ class AddressVerifier:
         self._verified: TtlCache[bool] = TtlCache(capacity, _VERIFIED_SECONDS)
 
     def allowance(self, request: Message, echo: bytes | None) -> int | None:
-        """How many bytes the answer may have without its token, or None if the request's address is verified."""
+        """How many bytes the answer may have without its token, or None if the address is verified or Echo is off."""
         if echo and any(hmac.compare_digest(echo, self._echo(request, age)) for age in (0, 1)):
             self._verified.put(request.remote, True)
         if not self._enabled or self._verified.get(request.remote):

@@ -11,10 +11,9 @@ from nssf.state.model import StoredRows, advance, from_file
 from nssf.state.records import DisabledRecord, HomeSubscription, StoredSubscription
 from shared.loading import load
 from tests.support.nssf import ALL_FEATURES, REPLACEMENT, STATUS, sample_network
-from tests.support.queries import AMF, snssai, tai
+from tests.support.queries import AMF, plmn, snssai, tai
 
 NOW = datetime.now(UTC)
-HOME = {"mcc": "208", "mnc": "93"}
 INSTANCE, VALIDITY = "NSI_UNAVAILABILITY_REPORT", "SNSSAI_VALIDITY_TIME_REPORT"
 
 
@@ -28,7 +27,7 @@ REQUESTS = [
     {"event": STATUS, "taiList": [tai(0xFF00)], "supportedFeatures": "1"},
     replacements(),
     replacements(snssaiToSubscribe=[snssai("4")]),
-    replacements(plmnId=HOME),
+    replacements(plmnId=plmn("208-93")),
     *(
         {"event": INSTANCE, "nsiunSubscribeInfo": info}
         for info in ({"nsiToSubscribe": []}, {"nsiToSubscribe": ["video-1"]})

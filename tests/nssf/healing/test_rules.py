@@ -3,7 +3,7 @@
 import itertools
 
 from nssf.healing.congestion import CongestionTracker
-from nssf.healing.health import HealthCheck, HealthDecision, HealthTracker, hand_over_after
+from nssf.healing.health import HealthCheck, HealthDecision, HealthTracker, step_down_after
 from nssf.settings import SelfHealingSettings
 
 SETTINGS = SelfHealingSettings(failures=3, recover_after=4)
@@ -62,8 +62,8 @@ def test_congestion_begins_at_the_threshold_and_ends_after_staying_below_the_low
     assert states == ".xxxxxxxxxxxxx.."
 
 
-def test_a_congestion_can_end_before_the_leader_hands_over():
-    assert hand_over_after(SETTINGS) == 31
+def test_a_congestion_can_end_before_the_leader_steps_down():
+    assert step_down_after(SETTINGS) == 31
     slow, tracker = SelfHealingSettings(recover_after=300), CongestionTracker()
     assert tracker.decide(slow, {"a": 0}, {"a"}, 0) == {"a"}
-    assert tracker.decide(slow, {"a": 0}, {"a"}, hand_over_after(slow)) == set()
+    assert tracker.decide(slow, {"a": 0}, {"a"}, step_down_after(slow)) == set()
